@@ -1,0 +1,1 @@
+"""From a plant to successor boxes on its grid."""

@@ -1,0 +1,78 @@
+"""Bounds of an expression on every widened cell: what safe sets and costs are judged by."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..model import grid
+from ..model.expression import Expr
+from ..model.grid import Axis, StateAxis
+from ..model.problem import Model
+from ..numerics.program import Program
+from ..runtime import memory
+from .structure import axes_in
+
+_TILE = 1 << 18
+
+
+@dataclass(frozen=True)
+class Predicate:
+    """A set of pairs that depends on some axes only."""
+
+    axes: tuple[int, ...]
+    holds: Array  # One flag for each point of those axes' grid, first axis fastest.
+
+
+def safe_predicates(model: Model) -> dict[str, Predicate]:
+    """A pair is safe when it meets all of these. They are keyed by where the file states them."""
+    predicates = {}
+    for k, state in enumerate(model.states):
+        if state.name in model.safe_ranges:
+            low, high = model.safe_ranges[state.name]
+            inside = (low <= state.centres - state.radius) & (state.centres + state.radius <= high)
+            predicates[f"safe.{state.name}"] = Predicate((k,), inside)
+    for key, condition in model.safe_conditions.items():
+        axes = axes_in(model, [condition])
+        may_fail = upper_bounds(1 - condition, [model.axes[axis] for axis in axes])
+        predicates[key] = Predicate(axes, may_fail < 0.5)  # Undefined is not safe.
+    return predicates
+
+
+def upper_bounds(expression: Expr, axes: Sequence[Axis]) -> Array:
+    """The most that `expression` can be on each cell of `axes`, first axis fastest; or NaN."""
+    pieces = [_pieces(axis) for axis in axes]
+    sizes = [len(cells) for cells, _, _ in pieces]
+    memory.require(24 * math.prod(sizes), "judging an expression on every cell")
+    program, upper = Program([expression]), np.empty(math.prod(sizes))
+    for start in range(0, len(upper), _TILE):
+        numbers = np.arange(start, min(start + _TILE, len(upper)))
+        values = {}
+        for axis, (cells, low, high), stride in zip(axes, pieces, grid.strides(sizes), strict=True):
+            piece = numbers // stride % len(cells)
+            values[axis.name] = (low[piece], high[piece])
+        upper[numbers] = program(values)[1][0]
+    upper = upper.reshape(sizes, order="F")
+    for k, (axis, (cells, _, _)) in enumerate(zip(axes, pieces, strict=True)):
+        if len(cells) > axis.size:
+            upper = np.maximum.reduceat(upper, np.searchsorted(cells, range(axis.size)), axis=k)
+    return upper.ravel(order="F")
+
+
+def _pieces(axis: Axis) -> tuple[Array, Array, Array]:
+    """The cell, lower end and upper end of intervals that cover the axis's widened cells.
+
+    Expressions see a periodic state inside its range, so a cell on the seam has two pieces.
+    """
+    cells = np.arange(axis.size)
+    if not isinstance(axis, StateAxis):
+        return cells, axis.centres, axis.centres
+    low, high = axis.centres - axis.radius, axis.centres + axis.radius
+    if not axis.periodic:
+        return cells, low, high
+    shifts = np.array([-axis.period, 0, axis.period])
+    low = np.maximum(low[:, None] + shifts, axis.low).ravel()
+    high = np.minimum(high[:, None] + shifts, axis.high).ravel()
+    return np.repeat(cells, 3)[low <= high], low[low <= high], high[low <= high]

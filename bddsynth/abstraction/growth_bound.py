@@ -1,0 +1,169 @@
+"""Successors from the model's own growth bound, which is checked before it is believed."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ModelError
+from ..model.expression import ZERO, apply, evaluate
+from ..model.problem import Model
+from ..numerics.matrices import Matrices, flow, round_up
+from ..numerics.program import Program
+from .structure import Factor, Subsystem
+from .supremum import supremum
+from .tile import Image, Imager, Tile, cell_radii, input_bounds
+
+#: A bound that touches the Jacobian cannot be proved as it stands, so entries are raised by this
+#: share of their size first. A bound is false where it is exceeded even then.
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Growth:
+    """r' = L r + w for each of a factor's input combinations, proved on some region."""
+
+    L: Array  # (combinations, rows, states read)
+    w: Array  # (combinations, rows)
+    raised: tuple[str, ...] = ()  # Entries that had to be raised beyond the tolerance.
+
+    def covers(self, other: "Growth") -> bool:
+        return bool((other.L <= self.L).all() and (other.w <= self.w).all())
+
+    def joined(self, other: "Growth") -> "Growth":
+        raised = tuple(dict.fromkeys(self.raised + other.raised))
+        return Growth(np.maximum(self.L, other.L), np.maximum(self.w, other.w), raised)
+
+
+@dataclass(frozen=True)
+class GrowthImager:
+    """The centre's enclosure, widened by the growth bound's radius."""
+
+    centre: Imager
+    radius: Array  # (states written, combinations)
+    widest: Array  # (states read, combinations): the largest radius during the period
+
+    def __call__(self, tile: Tile) -> Image:
+        image = self.centre(tile)
+        radius, passage = self.radius[:, tile.inputs], image.passage
+        if passage is not None:
+            passage = passage + np.array([-1, 1])[:, None, None] * self.widest[:, tile.inputs]
+        return Image(image.low - radius, image.high + radius, passage)
+
+
+def safe_region(model: Model, factor: Factor) -> Array:
+    """The hull of the widened cells within the safe ranges: (2, states read, combinations)."""
+    sides = []
+    for state in (model.states[index] for index in factor.states):
+        low, high = model.safe_ranges.get(state.name, (-np.inf, np.inf))
+        low = max(low, state.centres[0] - state.radius)
+        high = min(high, state.centres[-1] + state.radius)
+        sides.append((low, high) if low <= high else (np.nan, np.nan))
+    combinations = len(input_bounds(model, factor)["#"][0])
+    return np.repeat(np.array(sides).T[:, :, None], combinations, axis=2)
+
+
+def prove(model: Model, factor: Factor, region: Array, *, refuse: bool) -> Growth:
+    """The model's bound, raised where it cannot be proved on `region`.
+
+    With `refuse`, a point of the region at which the bound is false is an error.
+    """
+    system = Subsystem.of(model, factor)
+    L = _per_combination(model, factor, _given(model))[:, list(system.rows)][..., factor.states]
+    raised = []
+    fixed = partial(input_bounds, model, factor)
+    for i, row in enumerate(system.rows):
+        for j, slope in enumerate(system.calm(system.by_state[i])):
+            column = factor.states[j]
+            signed = row == column and not model.discrete
+            given = L[:, i, j].copy()
+            room = _TOLERANCE * (np.abs(given) + 1e-3 / model.sampling_time * (slope is not ZERO))
+            bounded = slope if signed else apply("abs", slope)
+            found = supremum(bounded, system.names, region, fixed, given + room)
+            key = f"growth_bound.matrix[{row}][{column}]"
+            if refuse and found.witness:
+                case, point, value = found.witness
+                where = dict(zip(system.names, point, strict=True))
+                where |= {name: ends[0][0] for name, ends in fixed(np.array([case])).items()}
+                name = f"∂(dynamics.{model.states[row].name})/∂{model.states[column].name}"
+                raise ModelError(
+                    f"{key}: is {given[case]:.9g}, but {name if signed else f'|{name}|'} is "
+                    f"{value:.9g} at {', '.join(f'{k} = {v:.6g}' for k, v in where.items() if k != '#')}"
+                    ". Correct the entry, or remove [growth_bound] to have a bound derived."
+                )
+            if np.isinf(np.maximum(found.upper, 0)).any():
+                raise ModelError(
+                    f"{key}: cannot be proved, because dynamics.{model.states[row].name} has a "
+                    "step, or an unbounded or undefined slope, where the plant can be. "
+                    "Remove [growth_bound] to have a bound derived."
+                )
+            if (found.upper > given + room).any():
+                raised.append(key)
+            varies = not slope.variables.isdisjoint(system.names)
+            L[:, i, j] = np.maximum(given + room * varies, found.upper)
+    return Growth(L, _disturbance_bound(model, factor, system, region), tuple(raised))
+
+
+def final_radius(model: Model, factor: Factor, growth: Growth) -> Array:
+    """The radius after one period. Shape: (combinations, rows).
+
+    The matrix may couple states that the dynamics do not. The proof needs the factor's own block
+    only, but the method asks for the radius of the whole matrix, so the larger one is taken.
+    """
+    n = len(model.states)
+    whole = Factor(tuple(range(n)), tuple(range(n)), tuple(range(n, len(model.axes))))
+    w = _disturbance_bound(model, whole, Subsystem.of(model, whole), safe_region(model, whole))
+    stated = _after_period(model, whole, _given(model), w)
+    rows = list(Subsystem.of(model, factor).rows)
+    own = _after_period(model, factor, growth.L, growth.w)
+    return np.maximum(own, _per_combination(model, factor, stated)[:, rows])
+
+
+def largest_radius(model: Model, factor: Factor, growth: Growth) -> Array:
+    """A bound on the radius during the period: without negative entries, it only grows."""
+    return _after_period(model, factor, np.maximum(growth.L, 0), growth.w)
+
+
+def _after_period(model: Model, factor: Factor, L: Array, w: Array) -> Array:
+    start = cell_radii(model, factor)
+    gain, push = Matrices.exact(L), Matrices.exact(w[..., None])
+    if not model.discrete:
+        gain, push = flow(gain, push, model.sampling_time)
+    return round_up(gain.magnitude @ start + push.magnitude[..., 0], len(start))
+
+
+def _per_combination(model: Model, factor: Factor, by_input: Array) -> Array:
+    """Reduce the first axis from all inputs to the combinations that the factor reads."""
+    last = len(model.axes) - 1
+    split = by_input.reshape(*(axis.size for axis in reversed(model.inputs)), -1)
+    unread = [last - k for k in range(len(model.states), last + 1) if k not in factor.inputs]
+    return split.max(axis=tuple(unread)).reshape(-1, *by_input.shape[1:])
+
+
+def _given(model: Model) -> Array:
+    """The matrix as the file states it. Shape: (inputs, states, states)."""
+    assert model.growth_bound is not None
+    inputs = {axis.name: v for axis, v in zip(model.inputs, model.input_values.T, strict=True)}
+    matrix = np.array([evaluate(row, inputs) for row in model.growth_bound])
+    signed = np.eye(len(matrix), dtype=bool)[..., None] & (not model.discrete)
+    for row, column, number in np.argwhere(~np.isfinite(matrix) | ((matrix < 0) & ~signed))[:1]:
+        at = ", ".join(f"{name} = {values[number]:g}" for name, values in inputs.items())
+        raise ModelError(
+            f"growth_bound.matrix[{row}][{column}]: is {matrix[row, column, number]:g} at {at}, "
+            "but must be a finite bound on the absolute value of a derivative"
+        )
+    return np.moveaxis(matrix, 2, 0)
+
+
+def _disturbance_bound(model: Model, factor: Factor, system: Subsystem, region: Array) -> Array:
+    values = input_bounds(model, factor) | {d.name: (d.low, d.high) for d in system.disturbances}
+    values |= {name: (region[0, i], region[1, i]) for i, name in enumerate(system.names)}
+    w = np.abs(Program(system.disturbance_effect)(values)).max(axis=0).T
+    w[np.isnan(region).any(axis=(0, 1))] = 0
+    for row in np.flatnonzero(np.isnan(w).any(axis=0))[:1]:
+        raise ModelError(
+            f"dynamics.{model.states[system.rows[row]].name}: the disturbances' effect has no "
+            "bound over the whole grid. Remove [growth_bound] to have a local bound derived."
+        )
+    return w

@@ -1,0 +1,1 @@
+"""Policies, their simulation, and the search for the best one."""

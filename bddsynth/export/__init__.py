@@ -1,0 +1,1 @@
+"""Controllers in the formats of other tools and of devices."""

@@ -1,0 +1,1 @@
+"""The quantitative games that pick one input among the safe ones."""

@@ -1,0 +1,73 @@
+"""Derivatives of expressions, in a form that stays sound on intervals.
+
+At a kink (`abs`, `min`, `max`) the derivative's interval holds both one-sided slopes. At a step
+(`sign`, `floor`, a condition) it is undefined, which `jump` expresses.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from .expression import ONE, ZERO, Expr, apply, walk
+
+#: The slope of each function of one argument, from the argument `a` and the result `r`.
+_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "square": lambda a, r: 2 * a,
+    "sqrt": lambda a, r: ONE / (2 * r),
+    "exp": lambda a, r: r,
+    "log": lambda a, r: ONE / a,
+    "sin": lambda a, r: apply("cos", a),
+    "cos": lambda a, r: -apply("sin", a),
+    "tan": lambda a, r: 1 + r**2,
+    "asin": lambda a, r: ONE / apply("sqrt", 1 - a**2),
+    "acos": lambda a, r: -ONE / apply("sqrt", 1 - a**2),
+    "atan": lambda a, r: ONE / (1 + a**2),
+    "sinh": lambda a, r: apply("cosh", a),
+    "cosh": lambda a, r: apply("sinh", a),
+    "tanh": lambda a, r: 1 - r**2,
+    "abs": lambda a, r: apply("sign", a),
+}
+
+
+def derivative(roots: Sequence[Expr], rates: Mapping[str, Expr]) -> list[Expr]:
+    """How fast each root changes when the variables change at `rates` (0 where not named)."""
+    rate: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        if not node.args:
+            rate[node] = rates.get(node.name, ZERO)
+        elif node.variables.isdisjoint(rates):
+            rate[node] = ZERO
+        else:
+            rate[node] = _chain_rule(node, [rate[arg] for arg in node.args])
+    return [rate[root] for root in roots]
+
+
+def jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
+    """Entry [i][j] is the derivative of root i by variable j."""
+    columns = [derivative(roots, {name: ONE}) for name in names]
+    return [[column[i] for column in columns] for i in range(len(roots))]
+
+
+def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:
+    a, b, da, db = node.args[0], node.args[-1], rates[0], rates[-1]
+    match node.op:
+        case "add" | "sub" | "neg":
+            return apply(node.op, *rates)
+        case "mul":
+            return da * b + a * db
+        case "div":
+            return (da - node * db) / b
+        case "pow":
+            return b * a ** (b - 1) * da + node * apply("log", a) * db
+        case "atan2":
+            on_cut = apply("min", apply("le", apply("abs", a), 0), apply("le", b, 0))
+            return (b * da - a * db) / (a**2 + b**2) + apply("jump", on_cut)
+        case "min":
+            return apply("if", apply("le", a, b), da, db)
+        case "max":
+            return apply("if", apply("le", b, a), da, db)
+        case "if":
+            return apply("if", a, rates[1], db) + (ZERO if da is ZERO else apply("jump", a))
+        case "sign" | "floor" | "le" | "lt":
+            return apply("jump", node)
+        case "jump":
+            return node
+    return _SLOPES[node.op](a, node) * da

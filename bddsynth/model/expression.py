@@ -1,0 +1,184 @@
+"""Expressions as shared, immutable graphs.
+
+Equal expressions are one object, so common subexpressions are found for free. Constructors
+simplify only where the result is exactly equal, which keeps interval evaluation sound.
+A condition is an expression with the value 0 or 1.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import reduce
+from itertools import count
+from threading import Lock
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from ..arrays import Array
+
+#: What each operation means on floats. `numerics.interval` has the meaning on intervals.
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "neg": np.negative,
+    "pow": np.power, "square": np.square, "sqrt": np.sqrt, "exp": np.exp, "log": np.log,
+    "sin": np.sin, "cos": np.cos, "tan": np.tan,
+    "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atan2": np.arctan2,
+    "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
+    "abs": np.abs, "sign": np.sign, "floor": np.floor, "min": np.minimum, "max": np.maximum,
+    "le": lambda a, b: np.heaviside(b - a, 1.0),
+    "lt": lambda a, b: np.heaviside(b - a, 0.0),
+    "if": lambda condition, a, b: np.where(condition == 1, a, b) + 0 * condition,
+    # The derivative of a step: 0 at a point, undefined on an interval that holds the step.
+    "jump": lambda a: 0 * a,
+}  # fmt: skip
+
+_EXACT = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "neg": operator.neg}
+
+
+class Expr:
+    """A number, a variable, or an operation on other expressions."""
+
+    __slots__ = ("__weakref__", "args", "name", "op", "serial", "value", "variables")
+
+    op: str
+    args: tuple[Expr, ...]
+    value: float  # of a number
+    name: str  # of a variable
+    variables: frozenset[str]
+    serial: int  # larger than that of every argument
+
+    def __add__(self, other: Expr | float) -> Expr:
+        return apply("add", self, other)
+
+    def __sub__(self, other: Expr | float) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Expr | float) -> Expr:
+        return apply("mul", self, other)
+
+    def __truediv__(self, other: Expr | float) -> Expr:
+        return apply("div", self, other)
+
+    def __neg__(self) -> Expr:
+        return apply("neg", self)
+
+    def __pow__(self, other: Expr | float) -> Expr:
+        return apply("pow", self, other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+_known: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+_serials = count()
+_lock = Lock()
+
+
+def _node(op: str, args: tuple[Expr, ...] = (), value: float = 0.0, name: str = "") -> Expr:
+    key = (op, *(arg.serial for arg in args), value, name)
+    with _lock:
+        node = _known.get(key)
+        if node is None:
+            node = _known[key] = Expr()
+            node.op, node.args, node.value, node.name = op, args, value, name
+            node.variables = frozenset([name] if name else []).union(*(a.variables for a in args))
+            node.serial = next(_serials)
+    return node
+
+
+def number(value: float) -> Expr:
+    return _node("number", value=float(value))
+
+
+def variable(name: str) -> Expr:
+    return _node("variable", name=name)
+
+
+ZERO, ONE = number(0), number(1)
+
+
+def apply(op: str, *operands: Expr | float) -> Expr:
+    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
+    if op in ("add", "mul"):
+        args = tuple(sorted(args, key=lambda arg: arg.serial))  # ZERO and ONE come first.
+    return _simpler(op, args) or _node(op, args)
+
+
+def _simpler(op: str, args: tuple[Expr, ...]) -> Expr | None:
+    first, last = args[0], args[-1]
+    if op in _EXACT and all(arg.op == "number" for arg in args):
+        exact = _EXACT[op](*(Fraction(arg.value) for arg in args))  # type: ignore[operator]
+        if abs(exact) < 1e300 and float(exact) == exact:
+            return number(float(exact))
+    if (op == "add" and first is ZERO) or (op == "mul" and first is ONE):
+        return last
+    if op in ("mul", "div") and first is ZERO:
+        return ZERO
+    if (op == "sub" and last is ZERO) or (op in ("div", "pow") and last is ONE):
+        return first
+    if op == "sub" and first is ZERO:
+        return -last
+    if op == "neg" and first.op == "neg":
+        return first.args[0]
+    if (op == "mul" and first is last) or (op == "pow" and last is number(2)):
+        return _node("square", (first,))
+    if op == "pow" and last is ZERO:
+        return ONE
+    if op == "if" and (first is ONE or args[1] is last):
+        return args[1]
+    if op == "if" and first is ZERO:
+        return last
+    return None
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return reduce(operator.add, terms, ZERO)
+
+
+def fold(op: str, operands: Iterable[Expr]) -> Expr:
+    """Join one or more expressions with a binary operation."""
+    return reduce(lambda a, b: apply(op, a, b), operands)
+
+
+def walk(roots: Iterable[Expr]) -> list[Expr]:
+    """Every subexpression once, arguments before their users, in depth-first order."""
+    order: dict[Expr, None] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        missing = [arg for arg in stack[-1].args if arg not in order]
+        if missing:
+            stack += missing
+        else:
+            order[stack.pop()] = None
+    return list(order)
+
+
+def substitute(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    new: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        if node.args:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args))
+        else:
+            new[node] = values.get(node.name, node)
+    return [new[root] for root in roots]
+
+
+def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> Array:
+    """Evaluate in floating point, NaN where undefined. Shape: (roots, *broadcast values)."""
+    known: dict[Expr, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in walk(roots):
+            if node.args:
+                known[node] = OPERATIONS[node.op](*(known[arg] for arg in node.args))
+            else:
+                known[node] = values[node.name] if node.name else node.value
+    result = np.empty((len(roots), *np.broadcast_shapes(*map(np.shape, values.values()))))
+    for row, root in enumerate(roots):
+        result[row] = known[root]
+    return result

@@ -1,0 +1,269 @@
+"""The expression language of model files. Text is parsed here and never executed."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+
+from ..errors import unknown
+from .expression import Expr, apply, evaluate, fold, number, variable
+
+MAX_LENGTH = 20_000
+MAX_NESTING = 50
+CONSTANTS = {"pi": math.pi, "π": math.pi}
+KEYWORDS = ("and", "or", "not")
+
+_SIGNS = str.maketrans(
+    {"−": "-", "–": "-", "—": "-", "‐": "-", "‑": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*"}
+    | {"÷": "/", "⁄": "/", "≤": "<=", "≥": ">=", "≠": "!=", "\u200b": "", "\ufeff": ""}
+)
+_SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_TOKEN = re.compile(
+    r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|[<>=!]=|[-+*/^(),<>])"
+    r"|(\S))"
+)
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+class ExpressionError(ValueError):
+    """An expression cannot be read. The caller knows which key holds it."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names that an expression may use."""
+
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    variables: Collection[str] = ()
+    inputs: Collection[str] = ()  # Those variables that take finitely many values.
+    has_previous: bool = False  # Whether `prev(input)` is allowed.
+    elsewhere: Collection[str] = ()  # Names of the model that are not allowed here.
+
+
+def previous(name: str) -> str:
+    """The name of the variable that holds an input's previous value."""
+    return f"prev({name})"
+
+
+def canonical(text: str) -> str:
+    """One spelling for what people type or paste in several ways."""
+    text = _SUPERSCRIPT.sub(lambda power: f"^({power[0]})", text)
+    text = re.sub("[¼½¾⅐-⅞]", lambda fraction: f"({fraction[0]})", text)
+    return unicodedata.normalize("NFKC", text).translate(_SIGNS)
+
+
+def names_in(text: str) -> set[str]:
+    """The names in an expression, without those of functions."""
+    tokens = [token for token, _ in _TOKEN.findall(canonical(text[:MAX_LENGTH]).strip())]
+    following = [*tokens, ""][1:]
+    return {a for a, b in zip(tokens, following, strict=True) if a.isidentifier() and b != "("}
+
+
+def parse(text: str, scope: Scope, *, condition: bool = False) -> Expr:
+    """Read a formula, or with `condition` a comparison. Constant parts become one double."""
+    if len(text) > MAX_LENGTH:
+        raise ExpressionError(f"{len(text):,} characters long; the limit is {MAX_LENGTH:,}")
+    parser = _Parser(canonical(text), scope)
+    result = parser.disjunction()
+    if parser.token:
+        raise parser.unexpected("an operator such as '*'")
+    return parser.as_condition(result) if condition else result
+
+
+def _call(op: str, *args: Expr | float) -> Expr:
+    result = apply(op, *args)
+    if result.variables:
+        return result
+    value = float(evaluate([result], {})[0])
+    if not math.isfinite(value):
+        shown = ", ".join(f"{arg.value:g}" for arg in result.args)
+        problem = "is undefined" if math.isnan(value) else "is infinite or beyond 1.8e308"
+        raise ExpressionError(f"{result.op}({shown}) {problem}")
+    return number(value)
+
+
+def _saturate(value: Expr, *limits: Expr) -> Expr:
+    high = limits[-1] if limits else number(1)
+    low = limits[0] if len(limits) == 2 else _call("neg", high)
+    if low.op == high.op == "number" and low.value > high.value:
+        raise ExpressionError(f"the limits {low.value:g} and {high.value:g} are reversed")
+    return _call("min", _call("max", value, low), high)
+
+
+def _plain(op: str) -> Callable[..., Expr]:
+    return lambda *args: _call(op, *args)
+
+
+_UNARY = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh abs sign floor"
+#: Name -> (fewest arguments, most arguments, builder).
+FUNCTIONS: dict[str, tuple[int, int, Callable[..., Expr]]] = {
+    **{name: (1, 1, _plain(name)) for name in _UNARY.split()},
+    **{f"arc{name}": (1, 1, _plain(f"a{name}")) for name in ("sin", "cos", "tan")},
+    "ln": (1, 1, _plain("log")),
+    "log10": (1, 1, lambda a: _call("div", _call("log", a), _call("log", 10))),
+    "ceil": (1, 1, lambda a: _call("neg", _call("floor", _call("neg", a)))),
+    "atan2": (2, 2, _plain("atan2")),
+    "hypot": (2, 2, lambda a, b: _call("sqrt", _call("add", a**2, b**2))),
+    "min": (2, 99, lambda *args: _call("min", fold("min", args[:-1]), args[-1])),
+    "max": (2, 99, lambda *args: _call("max", fold("max", args[:-1]), args[-1])),
+    "sat": (1, 3, _saturate),
+    "clip": (3, 3, _saturate),
+    "if": (3, 3, _plain("if")),
+}
+
+
+class _Parser:
+    """Recursive descent, with one method per level of precedence, loosest first."""
+
+    def __init__(self, text: str, scope: Scope) -> None:
+        self.scope = scope
+        self.tokens = [""]  # Reversed; the empty token marks the end.
+        for token, stray in reversed(_TOKEN.findall(text.strip())):
+            if stray:
+                hint = "; write '==' to compare" if stray == "=" else ""
+                raise ExpressionError(f"the character {stray!r} has no meaning here{hint}")
+            self.tokens.append(token)
+        self.depth = 0
+        self.conditions: set[Expr] = set()
+
+    @property
+    def token(self) -> str:
+        return self.tokens[-1]
+
+    def take(self, *wanted: str) -> str | None:
+        return self.tokens.pop() if self.token in wanted else None
+
+    def expect(self, wanted: str) -> None:
+        if not self.take(wanted):
+            raise self.unexpected(repr(wanted))
+
+    def unexpected(self, wanted: str) -> ExpressionError:
+        found = repr(self.token) if self.token else "the end of the expression"
+        return ExpressionError(f"expected {wanted}, but found {found}")
+
+    def nested(self, rule: Callable[[], Expr]) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise ExpressionError(f"nested more than {MAX_NESTING} levels deep, which is the limit")
+        result = rule()
+        self.depth -= 1
+        return result
+
+    def as_condition(self, node: Expr) -> Expr:
+        if node not in self.conditions:
+            raise ExpressionError("expected a comparison, such as 'x <= 1'")
+        return node
+
+    def logic(self, op: str, *args: Expr | float) -> Expr:
+        result = _call(op, *args)
+        self.conditions.add(result)
+        return result
+
+    def disjunction(self) -> Expr:
+        result = self.conjunction()
+        while self.take("or"):
+            result = self.logic("max", *map(self.as_condition, (result, self.conjunction())))
+        return result
+
+    def conjunction(self) -> Expr:
+        result = self.negation()
+        while self.take("and"):
+            result = self.logic("min", *map(self.as_condition, (result, self.negation())))
+        return result
+
+    def negation(self) -> Expr:
+        if self.take("not"):
+            return self.logic("le", self.as_condition(self.nested(self.negation)), 0.5)
+        return self.comparison()
+
+    def comparison(self) -> Expr:
+        left, result = self.sum(), None
+        while sign := self.take(*_COMPARISONS):
+            right = self.sum()
+            link = self.compare(sign, left, right)
+            left, result = right, self.logic("min", result, link) if result else link
+        return result or left
+
+    def compare(self, sign: str, a: Expr, b: Expr) -> Expr:
+        if sign in (">", ">="):
+            a, b = b, a
+        slack = number(0)
+        finite = {*self.scope.inputs, *map(previous, self.scope.inputs)}
+        if a.variables | b.variables <= finite:
+            # Input values are decimals to the user: 0.1 + 0.2 <= 0.3 must hold.
+            slack = 1e-12 * (1 + apply("abs", a) + apply("abs", b))
+        if sign == "==":
+            return self.logic("le", apply("abs", a - b), slack)
+        if sign == "!=":
+            return self.logic("lt", slack, apply("abs", a - b))
+        return self.logic("le", a, b + slack) if "=" in sign else self.logic("lt", a, b - slack)
+
+    def sum(self) -> Expr:
+        result = self.product()
+        while sign := self.take("+", "-"):
+            result = _call("add" if sign == "+" else "sub", result, self.product())
+        return result
+
+    def product(self) -> Expr:
+        result = self.signed()
+        while sign := self.take("*", "/"):
+            factor = self.signed()
+            if sign == "/" and factor is number(0):
+                raise ExpressionError("division by zero")
+            result = _call("mul" if sign == "*" else "div", result, factor)
+        return result
+
+    def signed(self) -> Expr:
+        if sign := self.take("+", "-"):
+            operand = self.nested(self.signed)
+            return operand if sign == "+" else _call("neg", operand)
+        base = self.atom()
+        return _call("pow", base, self.nested(self.signed)) if self.take("^", "**") else base
+
+    def atom(self) -> Expr:
+        if self.take("("):
+            result = self.nested(self.disjunction)
+            self.expect(")")
+            return result
+        if self.token[:1].isdigit() or self.token[:1] == ".":
+            text = self.tokens.pop()
+            if not math.isfinite(float(text)):
+                raise ExpressionError(f"the number {text[:30]} is beyond 1.8e308")
+            return number(float(text))
+        if not self.token.isidentifier() or self.token in KEYWORDS:
+            raise self.unexpected("a number, a name or '('")
+        name = self.tokens.pop()
+        return self.function(name) if self.take("(") else self.named(name)
+
+    def named(self, name: str) -> Expr:
+        scope = self.scope
+        if name in scope.variables:
+            return variable(name)
+        if name in scope.parameters:
+            return number(scope.parameters[name])
+        allowed = [*scope.variables, *scope.parameters, "pi"]
+        if name in scope.elsewhere:
+            raise ExpressionError(f"{name!r} cannot be used here; only {', '.join(allowed)} can")
+        if name in CONSTANTS:
+            return number(CONSTANTS[name])
+        raise ExpressionError(unknown("name", name, allowed))
+
+    def function(self, name: str) -> Expr:
+        args = [self.nested(self.disjunction)]
+        while self.take(","):
+            args.append(self.nested(self.disjunction))
+        self.expect(")")
+        if name == "prev":
+            if not self.scope.has_previous or len(args) > 1 or args[0].name not in self.scope.inputs:
+                raise ExpressionError("prev() takes the name of one input, and only in a cost")
+            return variable(previous(args[0].name))
+        if name not in FUNCTIONS:
+            raise ExpressionError(unknown("function", name, FUNCTIONS))
+        fewest, most, build = FUNCTIONS[name]
+        if not fewest <= len(args) <= most:
+            wanted = fewest if fewest == most else f"{fewest} to {most}"
+            raise ExpressionError(f"{name}() takes {wanted} argument(s), not {len(args)}")
+        if name == "if":
+            self.as_condition(args[0])
+        return build(*args)

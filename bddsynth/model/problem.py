@@ -1,0 +1,120 @@
+"""A checked model: the plant, its safe set, its costs and its scenarios."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, unknown
+from . import grid
+from .expression import Expr
+from .grid import Axis, InputAxis, StateAxis
+
+TIME = "t"  # The variable of scenario signals.
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    name: str
+    low: float
+    high: float
+    unit: str = ""
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def radius(self) -> float:
+        """The largest distance from the middle, rounded up."""
+        return max(self.high - self.middle, self.middle - self.low) * (1 + 2.0**-51)
+
+
+@dataclass(frozen=True)
+class Combination:
+    """A weighted mean of other costs, each divided by its maximum. The weights sum to 1."""
+
+    weights: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    state: tuple[float, ...]
+    previous_input: int
+    signals: tuple[Expr, ...]  # One for each disturbance, over TIME.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A plant, the region that it must never leave, and what good behaviour costs.
+
+    Get one from `load_model`, `build_model` or `linear_model`.
+
+    Attributes
+    ----------
+    name, description : str
+    sampling_time : float
+    states, inputs, disturbances : tuple
+        In the file's order. Each entry has a `name` and a `unit`.
+    costs, scenarios : mapping
+        Keyed by name.
+    """
+
+    name: str
+    description: str
+    sampling_time: float
+    discrete: bool
+    states: tuple[StateAxis, ...]
+    inputs: tuple[InputAxis, ...]
+    disturbances: tuple[Disturbance, ...]
+    dynamics: tuple[Expr, ...]  # One for each state: its rate, or its next value.
+    growth_bound: tuple[tuple[Expr, ...], ...] | None
+    safe_ranges: Mapping[str, tuple[float, float]]  # Of states.
+    safe_conditions: Mapping[str, Expr]  # All must hold. Keyed by where the file states them.
+    costs: Mapping[str, Expr | Combination]
+    scenarios: Mapping[str, Scenario]
+    document: Mapping[str, Any] = field(default_factory=dict)  # The tables that it was read from.
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """States, then inputs. Other stages name an axis by its position here."""
+        return (*self.states, *self.inputs)
+
+    @property
+    def cell_count(self) -> int:
+        return math.prod(grid.shape(self.states))
+
+    @property
+    def input_count(self) -> int:
+        return math.prod(grid.shape(self.inputs))
+
+    @cached_property
+    def input_values(self) -> Array:
+        """Shape (input_count, inputs): the values of each numbered input."""
+        return np.ascontiguousarray(grid.points(self.inputs, np.arange(self.input_count)).T)
+
+    def cost(self, name: str) -> Expr | Combination:
+        if name not in self.costs:
+            raise InputError(unknown("cost", name, self.costs))
+        return self.costs[name]
+
+    def scenario(self, name: str | None) -> Scenario:
+        """The scenario of that name, or the first one."""
+        if not self.scenarios:
+            raise InputError("the model has no scenario; add one under [scenarios]")
+        if name is not None and name not in self.scenarios:
+            raise InputError(unknown("scenario", name, self.scenarios))
+        return self.scenarios[next(iter(self.scenarios)) if name is None else name]
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {self.cell_count:,} cells, {self.input_count:,} inputs>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .schema import model_from_document
+
+        return model_from_document, (self.document,)

@@ -1,0 +1,1 @@
+"""Evaluating expressions in bulk: validated interval arithmetic, and plain integration."""

@@ -1,0 +1,57 @@
+"""The memory limit: stages ask before they allocate, so a run ends with a message, not a kill."""
+
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+from ..errors import MemoryLimitError
+from .settings import current
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def limit() -> int:
+    return current().memory_limit or _machine_limit()
+
+
+def in_use() -> int:
+    """Resident bytes of this process and of its workers."""
+    process = psutil.Process()
+    total = process.memory_info().rss
+    for child in process.children():
+        with suppress(psutil.Error):
+            total += child.memory_info().rss
+    return total
+
+
+def require(size: float, purpose: str) -> None:
+    """Raise unless `size` more bytes fit under the limit."""
+    needed = in_use() + size
+    if needed > limit():
+        raise exceeded(purpose, f"about {readable(needed)}")
+
+
+def exceeded(purpose: str, needed: str = "more") -> MemoryLimitError:
+    return MemoryLimitError(
+        f"the memory limit is {readable(limit())}, and {purpose} would need {needed}. "
+        "Raise the limit, or use a coarser grid or fewer inputs."
+    )
+
+
+def readable(size: float) -> str:
+    for unit, factor in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= factor:
+            return f"{size / factor:,.1f} {unit}"
+    return f"{size:.0f} bytes"
+
+
+@cache
+def _machine_limit() -> int:
+    """Nine tenths of what this process could have when it first asked."""
+    reachable = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            reachable = min(reachable, int(Path(path).read_text()))
+    return int(0.9 * reachable)

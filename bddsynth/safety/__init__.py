@@ -1,0 +1,1 @@
+"""The safety controller, and how a model leads to it."""

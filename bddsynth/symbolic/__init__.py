@@ -1,0 +1,1 @@
+"""BDDs: encoding, relation, predecessor, fixed point. The only importer of dd."""

@@ -1,0 +1,142 @@
+"""Decision diagrams as plain arrays: built in bulk, enumerated in bulk, saved and sent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..model import grid
+from ..runtime import memory
+from ..runtime.kernels import kernel
+from .encoding import Encoding
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """An ordered decision diagram without complement edges.
+
+    Nodes 0 to ``leaves - 1`` are the leaves; in a BDD, 0 is false and 1 is true. Node
+    ``leaves + k`` tests the bit at `level[k]` and goes on to `low[k]` or `high[k]`, which are
+    earlier nodes at deeper levels.
+    """
+
+    level: Array
+    low: Array
+    high: Array
+    root: int
+    leaves: int = 2
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    def is_well_formed(self, depth: int) -> bool:
+        arrays = (self.level, self.low, self.high)
+        if any(a.ndim != 1 or a.dtype.kind != "i" or len(a) != len(self) for a in arrays):
+            return False
+        own = self.leaves + np.arange(len(self))
+        levels = np.concatenate([np.full(self.leaves, depth), self.level])
+        return 0 <= self.root < len(levels) and all(
+            ((child >= 0) & (child < own) & (self.level >= 0)).all()
+            and (levels[child] > self.level).all()
+            for child in (self.low, self.high)
+        )
+
+
+def from_codes(codes: Array, leaf: Array, depth: int, leaves: int = 2) -> Diagram:
+    """The reduced diagram that maps each distinct word of `depth` bits to its leaf, others to 0.
+
+    Works from the last bit up: siblings are paired, and equal pairs become one node.
+    """
+    order = np.argsort(codes)
+    codes, nodes = codes[order].astype(np.int64), leaf[order].astype(np.int64)
+    levels, pairs, count = [np.zeros(0, np.int32)], [np.zeros(0, np.int64)], leaves
+    for level in reversed(range(depth if len(codes) else 0)):
+        remaining, distinct = _merge_last_bit(codes, nodes, count)
+        codes, nodes, count = codes[:remaining], nodes[:remaining], count + len(distinct)
+        levels.append(np.full(len(distinct), level, dtype=np.int32))
+        pairs.append(distinct)
+    high, low = np.array(np.divmod(np.concatenate(pairs), 1 << 32), dtype=np.int32)
+    return Diagram(np.concatenate(levels), low, high, int(nodes[0]) if len(nodes) else 0, leaves)
+
+
+@kernel
+def _merge_last_bit(codes: Array, nodes: Array, first_new: int) -> tuple[int, Array]:
+    """Shorten the sorted words by a bit, in place. Returns how many remain, and the new nodes.
+
+    A new node is ``high << 32 | low``; an open hash table finds the equal ones.
+    """
+    size = 1 << int(np.log2(len(codes)) + 2)
+    table, distinct = np.zeros(size, np.int32), np.empty(len(codes), np.int64)
+    read = written = found = 0
+    while read < len(codes):
+        parent, pair = codes[read] >> 1, 0
+        while read < len(codes) and codes[read] >> 1 == parent:
+            pair |= nodes[read] << (32 * (codes[read] & 1))
+            read += 1
+        node = pair >> 32
+        if node != pair & 0xFFFFFFFF:
+            slot = (node * 12582917 + (pair & 0xFFFFFFFF) * 4256249) & (size - 1)
+            while table[slot] and distinct[table[slot] - 1] != pair:
+                slot = (slot + 1) & (size - 1)
+            if not table[slot]:
+                distinct[found] = pair
+                found += 1
+                table[slot] = found
+            node = first_new + table[slot] - 1
+        codes[written], nodes[written] = parent, node
+        written += 1
+    return written, distinct[:found].copy()
+
+
+def from_points(encoding: Encoding, numbers: Array) -> Diagram:
+    """The BDD of a set of distinct points of the whole grid, numbered first axis fastest."""
+    codes = encoding.codes(range(len(encoding.sizes)), numbers)
+    return from_codes(codes, np.ones(len(codes), dtype=np.int8), len(encoding.bits))
+
+
+def to_points(encoding: Encoding, diagram: Diagram) -> Array:
+    """The grid points in a BDD, numbered first axis fastest, in no particular order."""
+    axis, power = np.array(encoding.bits, dtype=np.int64).T
+    sizes = np.array(encoding.sizes, dtype=np.int64)
+    walk = (diagram.level, diagram.low, diagram.high, diagram.root)
+    bits = (axis.copy(), 1 << power, sizes, grid.strides(encoding.sizes))
+    count = _enumerate(*walk, *bits, np.empty(0, dtype=np.int64))
+    memory.require(40 * count, f"listing the controller's {count:,} pairs")
+    numbers = np.empty(count, dtype=np.int64)
+    _enumerate(*walk, *bits, numbers)
+    return numbers
+
+
+@kernel
+def _enumerate(
+    level: Array, low: Array, high: Array, root: int,
+    axis: Array, weight: Array, sizes: Array, strides: Array, numbers: Array,
+) -> int:  # fmt: skip
+    """Depth first through all words that lead to true. Fills `numbers` as far as it has room."""
+    bits = len(axis)
+    node, tried = np.zeros(bits + 1, np.int64), np.zeros(bits + 1, np.int64)
+    index = np.zeros(len(sizes), np.int64)
+    node[0], depth, number, count = root, 0, 0, 0
+    while depth >= 0:
+        here = node[depth]
+        if depth == bits or here == 0:
+            if here == 1:
+                if count < len(numbers):
+                    numbers[count] = number
+                count += 1
+            depth -= 1
+            continue
+        a, bit = axis[depth], tried[depth]
+        if bit > 0:  # Set the bit for the second branch, and clear it afterwards.
+            change = weight[depth] if bit == 1 else -weight[depth]
+            index[a] += change
+            number += change * strides[a]
+        tried[depth] += 1
+        if bit == 2:
+            depth -= 1
+        elif index[a] < sizes[a]:
+            if here > 1 and level[here - 2] == depth:
+                here = high[here - 2] if bit else low[here - 2]
+            depth += 1
+            node[depth], tried[depth] = here, 0
+    return count

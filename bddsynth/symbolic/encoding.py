@@ -1,0 +1,70 @@
+"""Grid points as bits, and the order of the BDD variables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+
+class Bit(NamedTuple):
+    """Bit `power` of the index along an axis; the bit's weight is ``2 ** power``."""
+
+    axis: int
+    power: int
+
+    @property
+    def name(self) -> str:
+        return f"a{self.axis}_{self.power}"
+
+    @property
+    def next_name(self) -> str:
+        return f"n{self.axis}_{self.power}"
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The bits of all axes, from the top of the diagram down."""
+
+    sizes: tuple[int, ...]
+    bits: tuple[Bit, ...]
+
+    @staticmethod
+    def of(sizes: Sequence[int], groups: Sequence[Sequence[int]]) -> "Encoding":
+        """Group after group; within a group the axes are interleaved, high bits first."""
+        bits = []
+        for group in groups:
+            own = [Bit(axis, power) for axis in group for power in range(width(sizes[axis]))]
+            bits += sorted(own, key=lambda bit: -bit.power)
+        return Encoding(tuple(sizes), tuple(bits))
+
+    def bits_of(self, axes: Sequence[int]) -> list[Bit]:
+        return [bit for bit in self.bits if bit.axis in axes]
+
+    def codes(self, axes: Sequence[int], numbers: Array, word: Sequence[str] = ()) -> Array:
+        """Points of the grid of `axes`, numbered first axis fastest, as words of bits.
+
+        `word` names the bits, highest first. By default they are those of `axes`, in order.
+        """
+        word = word or [bit.name for bit in self.bits_of(axes)]
+        codes = np.zeros(len(numbers), dtype=np.int64)
+        for axis in axes:
+            numbers, index = np.divmod(numbers, self.sizes[axis])
+            own = [Bit(axis, power).name for power in range(width(self.sizes[axis]))]
+            codes |= pack(np.arange(self.sizes[axis]), own, word)[index]
+        return codes
+
+
+def pack(values: Array, own: Sequence[str], word: Sequence[str]) -> Array:
+    """Move the bits of `values`, named `own` from the lowest up, to their places in `word`."""
+    codes = np.zeros(len(values), dtype=np.int64)
+    for power, name in enumerate(own):
+        codes |= (values >> power & 1) << (len(word) - 1 - word.index(name))
+    return codes
+
+
+def width(size: int) -> int:
+    """The bits needed for `size` indices; at least one, as in SCOTS."""
+    return max((size - 1).bit_length(), 1)
