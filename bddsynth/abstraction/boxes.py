@@ -33,25 +33,6 @@ class Abstraction:
     unenclosed: int = 0  # Pairs of the factors that are blocked because no enclosure was found.
     raised: tuple[str, ...] = ()  # Entries of a given bound that had to be raised.
 
-    def pair_numbers(self, factor: Factor, cells: Array, inputs: Array) -> Array:
-        """Where pairs of the whole grid stand in a factor's arrays."""
-        sizes = grid.shape(self.model.axes)
-        n = len(self.model.states)
-        strides = [*grid.strides(sizes[:n]), *grid.strides(sizes[n:])]
-        numbers = np.zeros(len(cells), dtype=np.int64)
-        for axis, stride in zip(factor.reads, grid.strides(factor.shape(self.model)), strict=True):
-            numbers += (cells if axis < n else inputs) // strides[axis] % sizes[axis] * stride
-        return numbers
-
-    def boxes(self, cells: Array, inputs: Array) -> tuple[Array, Array]:
-        """`first` and `count` of the given pairs, each shaped (states, pairs)."""
-        first, count = np.empty((2, len(self.model.states), len(cells)), dtype=np.int32)
-        for part in self.factors:
-            numbers = self.pair_numbers(part.factor, cells, inputs)
-            first[list(part.factor.writes)] = part.first[:, numbers]
-            count[list(part.factor.writes)] = part.count[:, numbers]
-        return first, count
-
     def transitions(self) -> int:
         """The number of triples (cell, input, successor), summed without listing the pairs."""
         sizes = grid.shape(self.model.axes)
@@ -66,7 +47,10 @@ class Abstraction:
         operands: list[Any] = []
         for part in self.factors:
             volumes = part.count.prod(axis=0, dtype=exact)
-            operands += [volumes.reshape(part.factor.shape(self.model), order="F"), part.factor.reads]
+            operands += [
+                volumes.reshape(part.factor.shape(self.model), order="F"),
+                part.factor.reads,
+            ]
         return unread * int(np.einsum(*operands, [], optimize="greedy"))
 
 

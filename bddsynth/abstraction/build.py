@@ -13,6 +13,7 @@ from ..runtime.progress import Progress, Reporter, silent
 from . import growth_bound
 from .affine import affine_imager
 from .boxes import Abstraction, FactorBoxes, index_type
+from .growth_bound import Growth
 from .nonlinear import FlowImager, MapImager
 from .structure import Factor, Subsystem, find_factors
 from .tile import Imager, Tile
@@ -44,7 +45,7 @@ def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
     with teams.assemble() as team, np.errstate(all="ignore"):
         for factor in factors:
             if model.growth_bound is None:
-                result = _compute(_Job(model, factor, _derived(model, factor)), team, progress)
+                result = _compute(_Job(model, factor, imager_for(model, factor)), team, progress)
             else:
                 result, entries = _with_given_bound(model, factor, team, progress)
                 raised += entries
@@ -63,34 +64,37 @@ def table_bytes(model: Model, factors: list[Factor]) -> int:
     return 2 * entries * np.dtype(index_type(model)).itemsize
 
 
-def _derived(model: Model, factor: Factor) -> Imager:
-    if Subsystem.of(model, factor).is_affine:
-        return affine_imager(model, factor)
-    return (MapImager if model.discrete else FlowImager)(model, factor)
+def imager_for(model: Model, factor: Factor, growth: Growth | None = None) -> Imager:
+    """What bounds a factor's successors. `growth` replaces the model's own growth bound."""
+    system = Subsystem.of(model, factor)
+    enclose = MapImager if model.discrete else FlowImager
+    if model.growth_bound is None:
+        return affine_imager(model, factor) if system.is_affine else enclose(model, factor)
+    growth = growth or growth_bound.checked(model, factor)
+    radius = growth_bound.final_radius(model, factor, growth)
+    if system.is_affine:
+        return affine_imager(model, factor, radius)
+    return growth_bound.GrowthImager(
+        enclose(model, factor, whole_cell=False),
+        radius[:, [system.rows.index(state) for state in factor.writes]].T,
+        growth_bound.largest_radius(model, factor, growth).T,
+    )
 
 
 def _with_given_bound(
     model: Model, factor: Factor, team: teams.Team, progress: Reporter
 ) -> tuple[_Result, tuple[str, ...]]:
-    """Boxes from the bound, which must hold wherever the plant goes between two samples."""
-    system = Subsystem.of(model, factor)
-    region = growth_bound.safe_region(model, factor)
-    growth = growth_bound.prove(model, factor, region, refuse=True)
-    if system.is_affine:  # The Jacobian is the same everywhere.
-        imager = affine_imager(model, factor, growth_bound.final_radius(model, factor, growth))
-        return _compute(_Job(model, factor, imager), team, progress), growth.raised
-
-    centre = (MapImager if model.discrete else FlowImager)(model, factor, whole_cell=False)
-    written = [system.rows.index(state) for state in factor.writes]
+    """Boxes from the bound, which must also hold wherever the plant goes between two samples."""
+    growth = growth_bound.checked(model, factor)
     for _ in range(_PROOF_ROUNDS):
-        final = growth_bound.final_radius(model, factor, growth)
-        widest = growth_bound.largest_radius(model, factor, growth)
-        widened = growth_bound.GrowthImager(centre, final[:, written].T, widest.T)
-        result = _compute(_Job(model, factor, widened), team, progress)
-        if growth.covers(growth_bound.prove(model, factor, result.passage, refuse=False)):
+        result = _compute(_Job(model, factor, imager_for(model, factor, growth)), team, progress)
+        # There is no passage in discrete time, nor where the Jacobian is the same everywhere.
+        if np.isnan(result.passage).all() or growth.covers(
+            growth_bound.prove(model, factor, result.passage)
+        ):
             return result, growth.raised
         roomy = result.passage + 0.1 * (result.passage - result.passage[::-1])
-        growth = growth.joined(growth_bound.prove(model, factor, roomy, refuse=False))
+        growth = growth.joined(growth_bound.prove(model, factor, roomy))
     raise ModelError(
         "growth_bound.matrix: does not hold where the plant goes between two samples. "
         "Raise it, or remove [growth_bound] to have a bound derived."

@@ -64,7 +64,12 @@ def safe_region(model: Model, factor: Factor) -> Array:
     return np.repeat(np.array(sides).T[:, :, None], combinations, axis=2)
 
 
-def prove(model: Model, factor: Factor, region: Array, *, refuse: bool) -> Growth:
+def checked(model: Model, factor: Factor) -> Growth:
+    """The model's bound, proved on the safe ranges. A bound that is false there is refused."""
+    return prove(model, factor, safe_region(model, factor), refuse=True)
+
+
+def prove(model: Model, factor: Factor, region: Array, *, refuse: bool = False) -> Growth:
     """The model's bound, raised where it cannot be proved on `region`.
 
     With `refuse`, a point of the region at which the bound is false is an error.

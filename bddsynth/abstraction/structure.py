@@ -78,7 +78,9 @@ def axes_in(model: Model, expressions: Sequence[Expr]) -> tuple[int, ...]:
 class Subsystem:
     """The equations behind one factor."""
 
-    rows: tuple[int, ...]  # The states that must be followed: all read, or in discrete time, written.
+    rows: tuple[
+        int, ...
+    ]  # The states that must be followed: all read, or in discrete time, written.
     dynamics: list[Expr]  # One for each row.
     names: list[str]  # Of the states read.
     disturbances: list[Disturbance]

@@ -100,7 +100,9 @@ def _taylor(system: Subsystem, calm: Vector, start: Vector, rates: Vector) -> Ve
     return _each("meet", *enclosures)
 
 
-def _transition(system: Subsystem, slopes: Matrix, scales: Sequence[float]) -> tuple[Matrix, Matrix]:
+def _transition(
+    system: Subsystem, slopes: Matrix, scales: Sequence[float]
+) -> tuple[Matrix, Matrix]:
     """For e' = J(t) e + w(t) with J in `slopes`: M and G such that e(h) is in M e(0) + G w.
 
     These are the first terms of the Peano-Baker series. The rest is bounded through the norm

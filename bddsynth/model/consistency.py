@@ -44,7 +44,9 @@ def check_signals(model: Model) -> None:
             low, high = signal_limits(disturbance)
             outside = np.flatnonzero(~((low <= values) & (values <= high)))
             if outside.size:
-                raise signal_error(scenario.name, disturbance, times[outside[0]], values[outside[0]])
+                raise signal_error(
+                    scenario.name, disturbance, times[outside[0]], values[outside[0]]
+                )
 
 
 def signal_limits(disturbance: Disturbance) -> tuple[float, float]:

@@ -91,7 +91,9 @@ def read_toml(text: str, origin: str) -> dict[str, Any]:
 
 def _repair(bare: str) -> str:
     bare = re.sub(r"[^\S\n\t]", " ", bare.translate(_BARE))
-    bare = re.sub(r"(?<=[=\[,])(\s*)([-+]?(?:[\d.]+\*)?π(?:/[\d.]+)?)(?=\s*[,\]}\n])", r'\1"\2"', bare)
+    bare = re.sub(
+        r"(?<=[=\[,])(\s*)([-+]?(?:[\d.]+\*)?π(?:/[\d.]+)?)(?=\s*[,\]}\n])", r'\1"\2"', bare
+    )
     return re.sub(r'(?<![\w"*-])(?=\w*[^\W\x00-\x7f])(\w+)(?=[ \t]*[=.\]])', r'"\1"', bare)
 
 

@@ -255,7 +255,11 @@ class _Parser:
             args.append(self.nested(self.disjunction))
         self.expect(")")
         if name == "prev":
-            if not self.scope.has_previous or len(args) > 1 or args[0].name not in self.scope.inputs:
+            if (
+                not self.scope.has_previous
+                or len(args) > 1
+                or args[0].name not in self.scope.inputs
+            ):
                 raise ExpressionError("prev() takes the name of one input, and only in a cost")
             return variable(previous(args[0].name))
         if name not in FUNCTIONS:

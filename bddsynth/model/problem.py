@@ -1,7 +1,7 @@
 """A checked model: the plant, its safe set, its costs and its scenarios."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -97,6 +97,15 @@ class Model:
     def input_values(self) -> Array:
         """Shape (input_count, inputs): the values of each numbered input."""
         return np.ascontiguousarray(grid.points(self.inputs, np.arange(self.input_count)).T)
+
+    def numbers_on(self, axes: Sequence[int], cells: Any = 0, inputs: Any = 0) -> Array:
+        """The numbers of pairs on the sub-grid of `axes`: a cell's part plus an input's part."""
+        sizes, n = grid.shape(self.axes), len(self.states)
+        steps = [*grid.strides(sizes[:n]), *grid.strides(sizes[n:])]
+        numbers = np.zeros(np.broadcast_shapes(np.shape(cells), np.shape(inputs)), dtype=np.int64)
+        for axis, stride in zip(axes, grid.strides([sizes[a] for a in axes]), strict=True):
+            numbers += (cells if axis < n else inputs) // steps[axis] % sizes[axis] * stride
+        return numbers
 
     def cost(self, name: str) -> Expr | Combination:
         if name not in self.costs:

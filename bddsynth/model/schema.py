@@ -40,7 +40,9 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
     schema_axes.check_sizes(top["states"], states, top["inputs"], inputs)
     disturbances = tuple(schema_axes.disturbance(*i) for i in declared["disturbances"].items())
 
-    discrete = optional("time", "continuous").choice("time", ("continuous", "discrete")) == "discrete"
+    discrete = (
+        optional("time", "continuous").choice("time", ("continuous", "discrete")) == "discrete"
+    )
     if not discrete and "sampling_time" not in top:
         raise root.child("sampling_time", None).error("missing")
 

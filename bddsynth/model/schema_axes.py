@@ -27,7 +27,9 @@ def state(name: str, entry: Entry) -> StateAxis:
                 f"must divide the period {high - low:.15g} of a periodic state; "
                 f'try step = "{(high - low)!r} / {size}"'
             )
-    error = fields["measurement_error"].positive(or_zero=True) if "measurement_error" in fields else 0
+    error = (
+        fields["measurement_error"].positive(or_zero=True) if "measurement_error" in fields else 0
+    )
     return StateAxis(name, low, high, step, first, size, _unit(fields), periodic, error)
 
 
@@ -54,7 +56,10 @@ def disturbance(name: str, entry: Entry) -> Disturbance:
 
 
 def check_sizes(
-    states_entry: Entry, states: Sequence[StateAxis], inputs_entry: Entry, inputs: Sequence[InputAxis]
+    states_entry: Entry,
+    states: Sequence[StateAxis],
+    inputs_entry: Entry,
+    inputs: Sequence[InputAxis],
 ) -> None:
     for entry, sizes, limit, noun in (
         (states_entry, shape(states), MAX_CELLS, "cells"),

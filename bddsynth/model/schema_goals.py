@@ -66,7 +66,9 @@ def _distance(state: StateAxis, target: float) -> Expr:
     """Distance from `target`; the shorter way round for a periodic state."""
     if not state.periodic:
         return apply("abs", variable(state.name) - target)
-    straight = apply("abs", variable(state.name) - (state.low + (target - state.low) % state.period))
+    straight = apply(
+        "abs", variable(state.name) - (state.low + (target - state.low) % state.period)
+    )
     return apply("min", straight, state.period - straight)
 
 
@@ -75,7 +77,9 @@ def costs(
 ) -> dict[str, Expr | Combination]:
     entries = entry.table()
     scope = replace(scope, has_previous=True)
-    result = {name: _cost(item, states, inputs, scope, [*entries]) for name, item in entries.items()}
+    result = {
+        name: _cost(item, states, inputs, scope, [*entries]) for name, item in entries.items()
+    }
     parts = {name: cost.weights for name, cost in result.items() if isinstance(cost, Combination)}
     try:
         TopologicalSorter(parts).prepare()

@@ -13,7 +13,11 @@ MAX_SUBSTEPS = 4096
 
 
 def advance(
-    model: Model, axes: Sequence[int], moved: Sequence[int], values: Mapping[str, Any], substeps: int
+    model: Model,
+    axes: Sequence[int],
+    moved: Sequence[int],
+    values: Mapping[str, Any],
+    substeps: int,
 ) -> Array:
     """The states `moved` after one period, by the classical Runge-Kutta method.
 

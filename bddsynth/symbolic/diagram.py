@@ -94,17 +94,24 @@ def from_points(encoding: Encoding, numbers: Array) -> Diagram:
     return from_codes(codes, np.ones(len(codes), dtype=np.int8), len(encoding.bits))
 
 
+def count_points(diagram: Diagram, depth: int) -> int:
+    """How many words of `depth` bits a BDD holds."""
+    counts = [0, 1 << depth]  # For each node, over all bits.
+    for low, high in zip(diagram.low.tolist(), diagram.high.tolist(), strict=True):
+        counts.append((counts[low] + counts[high]) >> 1)
+    return counts[diagram.root]
+
+
 def to_points(encoding: Encoding, diagram: Diagram) -> Array:
     """The grid points in a BDD, numbered first axis fastest, in no particular order."""
     axis, power = np.array(encoding.bits, dtype=np.int64).T
     sizes = np.array(encoding.sizes, dtype=np.int64)
     walk = (diagram.level, diagram.low, diagram.high, diagram.root)
     bits = (axis.copy(), 1 << power, sizes, grid.strides(encoding.sizes))
-    count = _enumerate(*walk, *bits, np.empty(0, dtype=np.int64))
+    count = count_points(diagram, len(encoding.bits))
     memory.require(40 * count, f"listing the controller's {count:,} pairs")
     numbers = np.empty(count, dtype=np.int64)
-    _enumerate(*walk, *bits, numbers)
-    return numbers
+    return numbers[: _enumerate(*walk, *bits, numbers)]
 
 
 @kernel
@@ -112,7 +119,7 @@ def _enumerate(
     level: Array, low: Array, high: Array, root: int,
     axis: Array, weight: Array, sizes: Array, strides: Array, numbers: Array,
 ) -> int:  # fmt: skip
-    """Depth first through all words that lead to true. Fills `numbers` as far as it has room."""
+    """Depth first through all words that lead to true. Returns how many are on the grid."""
     bits = len(axis)
     node, tried = np.zeros(bits + 1, np.int64), np.zeros(bits + 1, np.int64)
     index = np.zeros(len(sizes), np.int64)
@@ -121,8 +128,7 @@ def _enumerate(
         here = node[depth]
         if depth == bits or here == 0:
             if here == 1:
-                if count < len(numbers):
-                    numbers[count] = number
+                numbers[count] = number
                 count += 1
             depth -= 1
             continue

@@ -56,7 +56,9 @@ class _Solver:
         self.spans = {axis: cells_of_box(manager, layout, axis) for axis in layout.states}
         self.cubes = [self._cube(int(number)) for number in piece.inputs]
 
-        built = [[box_of_cell(manager, layout, part) for part in parts] for parts, _ in piece.factors]
+        built = [
+            [box_of_cell(manager, layout, part) for part in parts] for parts, _ in piece.factors
+        ]
         self.nodes = sum(len(relation) for relations in built for relation in relations)
         self.relations = [
             [relations[uses[k]] for relations, (_, uses) in zip(built, piece.factors, strict=True)]

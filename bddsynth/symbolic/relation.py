@@ -118,7 +118,12 @@ def cells_of_box(manager: Manager, layout: Layout, axis: int) -> Function:
 
 
 def _difference_in(
-    manager: Manager, axis: int, bits: int, low: int, high: int, known: dict[tuple[int, int], Function]
+    manager: Manager,
+    axis: int,
+    bits: int,
+    low: int,
+    high: int,
+    known: dict[tuple[int, int], Function],
 ) -> Function:
     """low <= cell - corner <= high, for the numbers made of the lowest `bits` bits."""
     most = (1 << bits) - 1

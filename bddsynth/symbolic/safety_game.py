@@ -44,7 +44,11 @@ def solve_safety(
 
 
 def _solve(
-    abstraction: Abstraction, safe: list[Predicate], team: teams.Team, large: bool, progress: Reporter
+    abstraction: Abstraction,
+    safe: list[Predicate],
+    team: teams.Team,
+    large: bool,
+    progress: Reporter,
 ) -> Solution:
     layout = _layout(abstraction)
     encoding, cell_bits = layout.encoding, layout.present(layout.states)
@@ -108,7 +112,7 @@ def _slices(
         factors = []
         for part in factor_order(abstraction):
             cells = math.prod(layout.encoding.sizes[axis] for axis in part.factor.states)
-            offsets = abstraction.pair_numbers(part.factor, np.zeros_like(own), own)
+            offsets = abstraction.model.numbers_on(part.factor.reads, inputs=own)
             starts, uses = np.unique(offsets, return_inverse=True)
             spans = [slice(start, start + cells) for start in starts]
             boxes = [FactorBoxes(part.factor, part.first[:, s], part.count[:, s]) for s in spans]

@@ -1,0 +1,68 @@
+"""A controller enumerated into arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..abstraction.boxes import Abstraction, index_type
+from ..arrays import Array
+from ..model.problem import Model
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The safe (cell, input) pairs, sorted by cell and then by input.
+
+    A winning cell's position in `cells` is its row. Its inputs are
+    ``inputs[offsets[row] : offsets[row + 1]]``.
+    """
+
+    cells: Array  # (winning cells,): their numbers on the grid, ascending
+    offsets: Array  # (winning cells + 1,)
+    inputs: Array  # (pairs,)
+
+    @staticmethod
+    def of(cells: Array, inputs: Array) -> "Pairs":
+        """From distinct pairs in any order."""
+        cells, inputs = np.divmod(np.sort(cells.astype(np.int64) << 16 | inputs), 1 << 16)
+        starts = np.flatnonzero(np.diff(cells, prepend=-1))
+        return Pairs(cells[starts], np.append(starts, len(cells)), inputs.astype(np.int16))
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    @cached_property
+    def rows(self) -> Array:
+        """The row of each pair."""
+        return np.repeat(np.arange(len(self.cells), dtype=np.int32), np.diff(self.offsets))
+
+    def row(self, cell: int | None) -> int | None:
+        """The row of a cell, or None if it is not winning."""
+        if cell is None:
+            return None
+        row = int(np.searchsorted(self.cells, cell))
+        return row if row < len(self.cells) and self.cells[row] == cell else None
+
+    def span(self, row: int) -> slice:
+        return slice(int(self.offsets[row]), int(self.offsets[row + 1]))
+
+    def numbers_on(self, model: Model, axes: Sequence[int]) -> Array:
+        """Each pair's number on the sub-grid of `axes`."""
+        by_input = model.numbers_on(axes, inputs=np.arange(model.input_count))
+        return model.numbers_on(axes, cells=self.cells)[self.rows] + by_input[self.inputs]
+
+    def boxes(self, abstraction: Abstraction) -> tuple[Array, Array]:
+        """`first` and `count` of each pair's successor box, shaped (states, pairs)."""
+        model = abstraction.model
+        first, count = np.empty((2, len(model.states), len(self)), dtype=index_type(model))
+        for part in abstraction.factors:
+            numbers = self.numbers_on(model, part.factor.reads)
+            first[list(part.factor.writes)] = part.first.take(numbers, axis=1)
+            count[list(part.factor.writes)] = part.count.take(numbers, axis=1)
+        return first, count
+
+    def chosen(self, ranks: Array) -> Array:
+        """The inputs that a strategy picks. It gives each one's rank among the row's inputs."""
+        return np.stack([self.inputs[self.offsets[:-1] + layer] for layer in ranks])
