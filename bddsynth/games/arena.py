@@ -1,0 +1,147 @@
+"""The arena of the quantitative games. Its edges are never listed; boxes describe them.
+
+The controller stands at a *node*: a winning cell and a *layer*, which is its previous input. It
+picks one of the cell's safe pairs. That hands the adversary a *move*: a successor box in the layer
+of the chosen input. The adversary picks a node of that box. Pairs with the same box share a move.
+Where the cost ignores the previous input, there is a single layer.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.grid import strides
+from ..runtime import memory
+from ..runtime.kernels import in_chunks, kernel
+from ..safety.pairs import Pairs
+
+
+class Graph(NamedTuple):
+    """What the compiled loops see. Node values are arrays shaped (layers, rows)."""
+
+    layers: int
+    offsets: Array  # As in Pairs.
+    inputs: Array
+    move_of: Array  # (pairs,)
+    layer: Array  # (moves,)
+    corner: Array  # (moves,): the box's first cell, as a position in `row_at`
+    shape: Array  # (moves,)
+    #: A box of shape s is made of runs of `run_length[s]` consecutive rows. They start at the
+    #: cells ``corner + run_starts[k]``, for k from ``shape_offsets[s]`` to ``shape_offsets[s + 1]``.
+    run_length: Array
+    shape_offsets: Array
+    run_starts: Array
+    row_at: Array  # The row of each cell, on a grid that repeats past the end of a periodic axis.
+    first_layer: Array  # (rows,): some move reaches a row in these layers at most
+    stop_layer: Array
+
+
+@dataclass(frozen=True)
+class Arena:
+    pairs: Pairs
+    memoryless: Graph
+    with_memory: Graph
+
+
+def build_arena(
+    pairs: Pairs,
+    first: Array,
+    count: Array,
+    sizes: Sequence[int],
+    periodic: Sequence[bool],
+    input_count: int,
+) -> Arena:
+    """`first` and `count` hold each pair's box, shaped (states, pairs). It must be winning."""
+    rows = len(pairs.cells)
+    extra = [
+        int(counts.max()) - 1 if wraps else 0 for counts, wraps in zip(count, periodic, strict=True)
+    ]
+    padded = [size + more for size, more in zip(sizes, extra, strict=True)]
+    memory.require(8 * math.prod(padded) + 90 * len(pairs) + input_count * rows, "the arena")
+    row_at = np.full(math.prod(sizes), -1, dtype=np.int32)
+    row_at[pairs.cells] = np.arange(rows)
+    if any(extra):
+        widths = [(0, more) for more in extra]
+        row_at = np.pad(row_at.reshape(sizes, order="F"), widths, "wrap").ravel(order="F")
+
+    steps, limits = strides(padded), [int(counts.max()) + 1 for counts in count]
+    kinds, shape = _distinct(_weighted(count, strides(limits)))
+    extents = kinds[:, None] // strides(limits) % limits
+    run_length = np.ones(len(kinds), dtype=np.int64) if periodic[0] else extents[:, 0].copy()
+    extents[:, 0] //= run_length
+    starts = [
+        np.indices(extent[::-1]).reshape(len(sizes), -1).T @ steps[::-1] for extent in extents
+    ]
+
+    boxes, box_of = _distinct(_weighted(first, steps) * len(kinds) + shape)
+    corner, shape = np.divmod(boxes, len(kinds))
+    memoryless = Graph(
+        layers=1,
+        offsets=pairs.offsets,
+        inputs=pairs.inputs,
+        move_of=box_of,
+        layer=np.zeros(len(boxes), dtype=np.int16),
+        corner=corner,
+        shape=shape.astype(np.int32),
+        run_length=run_length,
+        shape_offsets=np.cumsum([0, *map(len, starts)]),
+        run_starts=np.concatenate(starts),
+        row_at=row_at,
+        first_layer=np.zeros(rows, dtype=np.int16),
+        stop_layer=np.ones(rows, dtype=np.int16),
+    )
+    return Arena(pairs, memoryless, _layered(memoryless, input_count))
+
+
+def _layered(flat: Graph, layers: int) -> Graph:
+    moves, move_of = _distinct(flat.inputs.astype(np.int64) * len(flat.corner) + flat.move_of)
+    layer, box = np.divmod(moves, len(flat.corner))
+    graph = flat._replace(
+        layers=layers,
+        move_of=move_of,
+        layer=layer.astype(np.int16),
+        corner=flat.corner[box],
+        shape=flat.shape[box],
+    )
+    reached = nodes_reached(graph, np.arange(len(moves), dtype=np.int32))
+    first, stop = reached.argmax(axis=0), layers - reached[::-1].argmax(axis=0)
+    stop[~reached.any(axis=0)] = 0
+    return graph._replace(first_layer=first.astype(np.int16), stop_layer=stop.astype(np.int16))
+
+
+def nodes_reached(graph: Graph, moves: Array) -> Array:
+    """Flags the nodes in the boxes of `moves`. Shape: (layers, rows)."""
+    reached = np.zeros((graph.layers, len(graph.first_layer)), dtype=np.bool_)
+    in_chunks(_mark, len(moves), graph, moves, reached)
+    return reached
+
+
+@kernel
+def _mark(start: int, stop: int, graph: Graph, moves: Array, reached: Array) -> None:
+    for move in moves[start:stop]:
+        shape, layer = graph.shape[move], graph.layer[move]
+        for k in range(graph.shape_offsets[shape], graph.shape_offsets[shape + 1]):
+            first = graph.row_at[graph.corner[move] + graph.run_starts[k]]
+            for row in range(first, first + graph.run_length[shape]):
+                reached[layer, row] = True
+
+
+def _weighted(rows: Array, weights: Array) -> Array:
+    total = np.zeros(rows.shape[1], dtype=np.int64)
+    for row, weight in zip(rows, weights, strict=True):
+        total += row * np.int64(weight)
+    return total
+
+
+def _distinct(keys: Array) -> tuple[Array, Array]:
+    """The distinct keys in order, and each key's position among them."""
+    if keys.max() >= 8 * len(keys):
+        distinct, position = np.unique(keys, return_inverse=True)
+        return distinct, position.astype(np.int32)
+    present = np.zeros(keys.max() + 1, dtype=np.bool_)  # Small keys need no sort.
+    present[keys] = True
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[keys]

@@ -1,0 +1,147 @@
+"""A cost on the arena, in a shape that needs no list of edges."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..abstraction.cellwise import upper_bounds
+from ..abstraction.structure import axes_in
+from ..arrays import Array
+from ..errors import ModelError
+from ..model import grid
+from ..model.expression import Expr, evaluate, total
+from ..model.grid import Axis, InputAxis
+from ..model.parser import previous
+from ..model.problem import Combination, Model
+from ..runtime import memory
+from ..safety.pairs import Pairs
+
+
+class CostTable(NamedTuple):
+    """Pair p, with input v at a row, costs ``pair[p] + change[kind[row], v, layer]``."""
+
+    pair: Array  # (pairs,); infinite where the pair may not be chosen
+    change: Array  # (kinds, inputs, layers)
+    kind: Array  # (rows,)
+
+    @property
+    def has_memory(self) -> bool:
+        return bool(self.change.shape[2] > 1)
+
+    @property
+    def scale(self) -> float:
+        """A power of two no smaller than any cost's size. Tolerances are shares of it."""
+        largest = np.abs(self.pair[np.isfinite(self.pair)]).max() + np.abs(self.change).max()
+        return 2.0 ** math.ceil(math.log2(largest)) if largest > 1e-100 else 1.0
+
+    def at(self, pairs: Pairs, row: int, layer: int) -> Array:
+        """The cost of each of a node's choices."""
+        span = pairs.span(row)
+        return self.pair[span] + self.change[self.kind[row], pairs.inputs[span], layer]
+
+
+#: Values of an expression on the grid of some axes, first axis fastest.
+Judge = Callable[[Expr, Sequence[Axis]], Array]
+
+
+def resolve(model: Model, pairs: Pairs, name: str) -> Expr:
+    """A cost as one expression. Each part of a combination is divided by its maximum."""
+    known: dict[str, Expr] = {}
+
+    def expression(name: str) -> Expr:
+        cost = model.cost(name)
+        if not isinstance(cost, Combination):
+            return cost
+        if name not in known:
+            known[name] = total(
+                weight / _divisor(model, pairs, part, expression(part)) * expression(part)
+                for part, weight in cost.weights.items()
+            )
+        return known[name]
+
+    return expression(name)
+
+
+def tabulate(
+    model: Model, pairs: Pairs, name: str, cost: Expr, judge: Judge | None = None
+) -> CostTable:
+    """The most that `cost` can be on each widened cell, or what `judge` makes of it."""
+    judge = judge or _worst_case
+    earlier = [InputAxis(previous(axis.name), axis.values) for axis in model.inputs]
+    remembered = {axis.name for axis in earlier}
+    terms = list(_terms(cost))
+    with_memory = total(term for term in terms if term.variables & remembered)
+
+    pair = np.zeros(len(pairs))
+    groups: dict[tuple[int, ...], list[Expr]] = {}
+    for term in terms:
+        if not term.variables & remembered:
+            groups.setdefault(axes_in(model, [term]), []).append(term)
+    for axes, group in groups.items():
+        values = judge(total(group), [model.axes[axis] for axis in axes])
+        pair += values[pairs.numbers_on(model, axes)]
+
+    kind, change = np.zeros(len(pairs.cells), dtype=np.int64), np.zeros((1, model.input_count, 1))
+    if with_memory.variables:
+        states = [axis for axis in axes_in(model, [with_memory]) if axis < len(model.states)]
+        values = judge(with_memory, [*earlier, *model.inputs, *(model.states[a] for a in states)])
+        numbers = model.numbers_on(states, cells=pairs.cells)
+        used, kind = np.unique(numbers, return_inverse=True)
+        change = values.reshape(-1, model.input_count, model.input_count)[used]
+
+    table = CostTable(pair, change, kind)
+    finite = np.isfinite(pair) & np.isfinite(change).all(axis=2)[kind[pairs.rows], pairs.inputs]
+    for p in np.flatnonzero(~finite)[:1]:
+        point = [*grid.points(model.states, pairs.cells[[pairs.rows[p]]])[:, 0]]
+        where = grid.describe(model.axes, [*point, *model.input_values[pairs.inputs[p]]])
+        raise ModelError(f"costs.{name}: is undefined or unbounded in the winning cell at {where}")
+    np.nan_to_num(change, copy=False, nan=0, posinf=0, neginf=0)  # On edges that do not exist.
+    return table
+
+
+def at_centres(expression: Expr, axes: Sequence[Axis]) -> Array:
+    """Plain values at the cells' centres."""
+    memory.require(8 * (len(axes) + 4) * math.prod(grid.shape(axes)), "a table of costs")
+    values = np.meshgrid(*(axis.centres for axis in reversed(axes)), indexing="ij", sparse=True)
+    names = [axis.name for axis in reversed(axes)]
+    return evaluate([expression], dict(zip(names, values, strict=True))).ravel()
+
+
+def _worst_case(expression: Expr, axes: Sequence[Axis]) -> Array:
+    finite = all(
+        isinstance(axis, InputAxis) or axis.name not in expression.variables for axis in axes
+    )
+    return (at_centres if finite else upper_bounds)(expression, axes)
+
+
+def _terms(cost: Expr) -> Iterator[Expr]:
+    """The summands, with constant factors multiplied in."""
+    stack = [cost]
+    while stack:
+        node = stack.pop()
+        numbers = [arg for arg in node.args if arg.op == "number"]
+        if node.op == "add":
+            stack += node.args
+        elif node.op == "sub":
+            stack += [node.args[0], -1 * node.args[1]]
+        elif node.op == "mul" and len(numbers) == 1:
+            (inner,) = (arg for arg in node.args if arg.op != "number")
+            yield from (numbers[0] * term for term in _terms(inner))
+        else:
+            yield node
+
+
+def _divisor(model: Model, pairs: Pairs, name: str, cost: Expr) -> float:
+    """The cost's maximum over the winning cells and all inputs, or 1 if that is not positive."""
+    # Only the axes that the cost reads matter, so one winning cell stands for all its likes.
+    states = [axis for axis in axes_in(model, [cost]) if axis < len(model.states)]
+    numbers = model.numbers_on(states, cells=pairs.cells)
+    cells = pairs.cells[np.unique(numbers, return_index=True)[1]]
+    memory.require(48 * len(cells) * model.input_count, f"the maximum of cost {name}")
+    inputs = np.arange(model.input_count)
+    every = Pairs.of(np.repeat(cells, len(inputs)), np.tile(inputs, len(cells)))
+    table = tabulate(model, every, name, cost)
+    largest = (table.pair + table.change.max(axis=2)[table.kind[every.rows], every.inputs]).max()
+    return float(largest) if largest > 1e-100 else 1.0

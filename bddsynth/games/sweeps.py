@@ -1,0 +1,127 @@
+"""The two halves of a step of the game, as compiled sweeps over the arena.
+
+The controller's strategy is an array (layers, rows) of ranks among the row's safe inputs. The
+adversary's is the row that it picks in each move. In every sweep an edge is worth
+``weight * cost + discount * value``.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..runtime.kernels import kernel
+from .arena import Graph
+from .costs import CostTable
+
+_at = np.uint64  # An unsigned index spares the check for a negative one.
+
+
+@kernel
+def minimize(
+    start: int, stop: int, graph: Graph, cost: CostTable, weight: float, discount: float,
+    move_value: Array, tolerance: float, loyal: bool, node_value: Array, strategy: Array,
+) -> int:  # fmt: skip
+    """At each node, pick the lowest input that is within `tolerance` of the best.
+
+    With `loyal`, a choice stays unless it is beaten by twice that. Returns how many changed.
+    An infinite tolerance computes the values alone, here and in `maximize`.
+    """
+    least, pick = np.empty(graph.layers), np.empty(graph.layers, np.int64)
+    base, changes = np.empty(cost.change.shape[1]), 0
+    change, inputs, offsets = cost.change, graph.inputs, graph.offsets
+    for row in range(start, stop):
+        layers = range(_at(graph.first_layer[row]), _at(graph.stop_layer[row]))
+        offset, options, kind = offsets[row], offsets[row + 1] - offsets[row], cost.kind[row]
+        for layer in layers:
+            least[layer] = np.inf
+        for rank in range(options):
+            pair = _at(offset + rank)
+            base[rank] = weight * cost.pair[pair] + discount * move_value[_at(graph.move_of[pair])]
+        for rank in range(options):
+            own, chosen = base[rank], inputs[offset + rank]
+            for layer in layers:
+                value = own + weight * change[kind, chosen, layer]
+                least[layer] = value if value < least[layer] else least[layer]
+        for layer in layers:
+            node_value[layer, row] = least[layer]
+        if tolerance == np.inf:
+            continue
+        for rank in range(options - 1, -1, -1):
+            own, chosen = base[rank], inputs[offset + rank]
+            for layer in layers:
+                ties = own + weight * change[kind, chosen, layer] <= least[layer] + tolerance
+                pick[layer] = rank if ties else pick[layer]
+        for layer in layers:
+            old = strategy[layer, row]
+            if old != pick[layer]:
+                kept = base[old] + weight * change[kind, inputs[offset + old], layer]
+                if not loyal or kept > least[layer] + 2 * tolerance:
+                    strategy[layer, row] = pick[layer]
+                    changes += 1
+    return changes
+
+
+@kernel
+def maximize(
+    start: int, stop: int, graph: Graph, moves: Array, node_value: Array, tolerance: float,
+    move_value: Array, reply: Array,
+) -> int:  # fmt: skip
+    """In each of `moves`, find the worst node. A reply stays unless it is beaten by `tolerance`."""
+    row_at, run_starts, changes = graph.row_at, graph.run_starts, 0
+    values, rows = node_value.reshape(-1), node_value.shape[1]
+    for move in moves[start:stop]:
+        shape, corner, base = graph.shape[move], graph.corner[move], graph.layer[move] * rows
+        runs = range(_at(graph.shape_offsets[shape]), _at(graph.shape_offsets[shape + 1]))
+        last = graph.run_length[shape] - 1
+        a = b = c = -np.inf
+        for skip in range(0, last + 1, 3):  # Three cells of each run at a time, without a branch.
+            i, j, k = base + skip, base + min(skip + 1, last), base + min(skip + 2, last)
+            for run in runs:
+                first = row_at[_at(corner + run_starts[run])]
+                a = max(a, values[_at(first + i)])
+                b = max(b, values[_at(first + j)])
+                c = max(c, values[_at(first + k)])
+        move_value[move] = worst = max(a, b, c)
+        if worst > values[_at(base + reply[move])] + tolerance:
+            changes += 1
+            for run in runs:
+                first = row_at[_at(corner + run_starts[run])]
+                for row in range(first, first + last + 1):
+                    if values[_at(base + row)] == worst:
+                        reply[move] = row
+    return changes
+
+
+@kernel
+def follow(
+    start: int, stop: int, graph: Graph, cost: CostTable, moves: Array, strategy: Array,
+    reply: Array, successor: Array, paid: Array,
+) -> None:  # fmt: skip
+    """With both strategies fixed: the move after each of `moves`, and the cost in between."""
+    for move in moves[start:stop]:
+        layer, row = graph.layer[move], reply[move]
+        pair = graph.offsets[row] + strategy[layer, row]
+        successor[move] = graph.move_of[pair]
+        paid[move] = cost.pair[pair] + cost.change[cost.kind[row], graph.inputs[pair], layer]
+
+
+@kernel
+def commit(
+    start: int, stop: int, graph: Graph, cost: CostTable, nodes: Array, strategy: Array,
+    successor: Array, paid: Array,
+) -> None:  # fmt: skip
+    """The move that the controller hands over at each of `nodes` (flat indices), and its cost."""
+    for k in range(start, stop):
+        layer, row = divmod(nodes[k], strategy.shape[1])
+        pair = graph.offsets[row] + strategy[layer, row]
+        successor[k] = graph.move_of[pair]
+        paid[k] = cost.pair[pair] + cost.change[cost.kind[row], graph.inputs[pair], layer]
+
+
+@kernel
+def spread(
+    start: int, stop: int, nodes: Array, successor: Array, paid: Array, weight: float,
+    discount: float, move_value: Array, flat_node_value: Array,
+) -> None:  # fmt: skip
+    """The values of committed nodes."""
+    for k in range(start, stop):
+        flat_node_value[nodes[k]] = weight * paid[k] + discount * move_value[successor[k]]
