@@ -41,7 +41,7 @@ class _Result:
 def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
     factors = find_factors(model)
     memory.require(table_bytes(model, factors), "the successor boxes")
-    results, raised = [], []
+    results, raised = [], list[str]()
     with teams.assemble() as team, np.errstate(all="ignore"):
         for factor in factors:
             if model.growth_bound is None:

@@ -92,10 +92,11 @@ def prove(model: Model, factor: Factor, region: Array, *, refuse: bool = False) 
                 where = dict(zip(system.names, point, strict=True))
                 where |= {name: ends[0][0] for name, ends in fixed(np.array([case])).items()}
                 name = f"∂(dynamics.{model.states[row].name})/∂{model.states[column].name}"
+                at = ", ".join(f"{k} = {v:.6g}" for k, v in where.items() if k != "#")
                 raise ModelError(
                     f"{key}: is {given[case]:.9g}, but {name if signed else f'|{name}|'} is "
-                    f"{value:.9g} at {', '.join(f'{k} = {v:.6g}' for k, v in where.items() if k != '#')}"
-                    ". Correct the entry, or remove [growth_bound] to have a bound derived."
+                    f"{value:.9g} at {at}. Correct the entry, "
+                    "or remove [growth_bound] to have a bound derived."
                 )
             if np.isinf(np.maximum(found.upper, 0)).any():
                 raise ModelError(

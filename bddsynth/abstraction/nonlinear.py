@@ -73,9 +73,8 @@ class FlowImager:
     def _has_rates(self, tile: Tile) -> Array:
         """Where the dynamics are undefined on the cell itself, no smaller step can help."""
         cells = dict(zip(self._names, _cells(tile, self._radii), strict=True))
-        return ~np.isnan(self._rates(_fixed(self._model, self._factor, tile) | cells)[0]).any(
-            axis=0
-        )
+        low, _ = self._rates(_fixed(self._model, self._factor, tile) | cells)
+        return ~np.isnan(low.max(axis=0))
 
     def _integrate(self, tile: Tile, steps: int) -> tuple[Array, Array]:
         """The final box and the hull of the way, each shaped (2, states read, pairs)."""

@@ -31,7 +31,7 @@ class Graph(NamedTuple):
     corner: Array  # (moves,): the box's first cell, as a position in `row_at`
     shape: Array  # (moves,)
     #: A box of shape s is made of runs of `run_length[s]` consecutive rows. They start at the
-    #: cells ``corner + run_starts[k]``, for k from ``shape_offsets[s]`` to ``shape_offsets[s + 1]``.
+    #: cells ``corner + run_starts[shape_offsets[s] : shape_offsets[s + 1]]``.
     run_length: Array
     shape_offsets: Array
     run_starts: Array
@@ -45,6 +45,10 @@ class Arena:
     pairs: Pairs
     memoryless: Graph
     with_memory: Graph
+    strides: Array  # What a step along each axis adds to a position in `row_at`.
+
+    def graph(self, has_memory: bool) -> Graph:
+        return self.with_memory if has_memory else self.memoryless
 
 
 def build_arena(
@@ -94,7 +98,7 @@ def build_arena(
         first_layer=np.zeros(rows, dtype=np.int16),
         stop_layer=np.ones(rows, dtype=np.int16),
     )
-    return Arena(pairs, memoryless, _layered(memoryless, input_count))
+    return Arena(pairs, memoryless, _layered(memoryless, input_count), steps)
 
 
 def _layered(flat: Graph, layers: int) -> Graph:

@@ -36,10 +36,10 @@ class CostTable(NamedTuple):
         largest = np.abs(self.pair[np.isfinite(self.pair)]).max() + np.abs(self.change).max()
         return 2.0 ** math.ceil(math.log2(largest)) if largest > 1e-100 else 1.0
 
-    def at(self, pairs: Pairs, row: int, layer: int) -> Array:
-        """The cost of each of a node's choices."""
-        span = pairs.span(row)
-        return self.pair[span] + self.change[self.kind[row], pairs.inputs[span], layer]
+    def at(self, pairs: Pairs, chosen: Array, layer: Array | int) -> Array:
+        """What the `chosen` pairs cost after the previous input `layer`."""
+        kind, layer = self.kind[pairs.rows[chosen]], layer if self.has_memory else 0
+        return self.pair[chosen] + self.change[kind, pairs.inputs[chosen], layer]
 
 
 #: Values of an expression on the grid of some axes, first axis fastest.
@@ -92,7 +92,7 @@ def tabulate(
         change = values.reshape(-1, model.input_count, model.input_count)[used]
 
     table = CostTable(pair, change, kind)
-    finite = np.isfinite(pair) & np.isfinite(change).all(axis=2)[kind[pairs.rows], pairs.inputs]
+    finite = np.isfinite(pair) & np.isfinite(change.sum(axis=2))[kind[pairs.rows], pairs.inputs]
     for p in np.flatnonzero(~finite)[:1]:
         point = [*grid.points(model.states, pairs.cells[[pairs.rows[p]]])[:, 0]]
         where = grid.describe(model.axes, [*point, *model.input_values[pairs.inputs[p]]])

@@ -62,7 +62,7 @@ def mean_values(
         length, entry = _walk(start, successor, state, path)
         if entry >= 0:
             size = length - entry
-            lowest = np.argmin(path[entry:length])
+            lowest = int(np.argmin(path[entry:length]))
             ring = path[entry:length]
             gain = np.rint(_sum_from(paid, ring, lowest) / size / quantum) * quantum
             running = anchor[ring[lowest]]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import ModelError
 from .expression import evaluate
+from .grid import StateAxis
 from .problem import TIME, Disturbance, Model
 
 _SAMPLES = 2048
@@ -15,7 +16,7 @@ def check_periodicity(model: Model) -> None:
     if not periodic:
         return
     random = np.random.default_rng(0)
-    ranged = (*model.states, *model.disturbances)
+    ranged: tuple[StateAxis | Disturbance, ...] = (*model.states, *model.disturbances)
     point = {item.name: random.uniform(item.low, item.high, _SAMPLES) for item in ranged}
     point |= {axis.name: random.choice(axis.centres, _SAMPLES) for axis in model.inputs}
     here = evaluate(model.dynamics, point)

@@ -22,7 +22,8 @@ class Entry:
         return ModelError(f"{self.key}: {cause}" if self.key else cause)
 
     def wrong_type(self, wanted: str) -> ModelError:
-        found = {dict: "a table", list: "a list"}.get(type(self.value), repr(self.value)[:40])
+        words: dict[type, str] = {dict: "a table", list: "a list"}
+        found = words.get(type(self.value), repr(self.value)[:40])
         return self.error(f"expected {wanted}, but found {found}")
 
     def child(self, name: str, value: Any) -> Entry:

@@ -86,6 +86,11 @@ class Model:
         return (*self.states, *self.inputs)
 
     @property
+    def variables(self) -> list[str]:
+        """The names of the states, the inputs and the disturbances."""
+        return [axis.name for axis in self.axes] + [item.name for item in self.disturbances]
+
+    @property
     def cell_count(self) -> int:
         return math.prod(grid.shape(self.states))
 

@@ -150,7 +150,7 @@ def scenario(
     disturbances: Sequence[Disturbance],
 ) -> Scenario:
     fields = entry.fields(["start"], ["disturbances"])
-    start = fields["start"].fields([axis.name for axis in (*states, *inputs)])
+    start = fields["start"].fields([axis.name for axis in states] + [axis.name for axis in inputs])
     for axis in inputs:
         value = start[axis.name].number()
         if axis.index(value) is None:

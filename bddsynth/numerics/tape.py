@@ -50,7 +50,8 @@ def record(outputs: Sequence[Expr], variables: Sequence[str], carried: int = 0) 
     last_user = {arg: node for node in once + looped for arg in node.args}
     kept = {*register, *outputs, *(once if looped else [])}
 
-    code, free, used = [], [], len(variables) + len(numbers)
+    code, used = [], len(variables) + len(numbers)
+    free: list[int] = []
     for node in once + looped:
         if not free:
             free, used = [used], used + 1

@@ -81,7 +81,7 @@ class Controller:
     def inputs_at(self, state: Point) -> Array:
         """The safe inputs at a state, one per row. There are none outside the winning set."""
         row = self.pairs.row(grid.locate(self.model.states, as_point(self.model.states, state)))
-        numbers = [] if row is None else self.pairs.inputs[self.pairs.span(row)]
+        numbers = self.pairs.inputs[slice(0) if row is None else self.pairs.span(row)]
         return self.model.input_values[numbers]
 
     def nearest_winning_state(self, state: Point) -> Array:

@@ -47,7 +47,7 @@ def explain_empty(
         views = [v for part in abstraction.factors for v in _views(model, part.factor, safe)]
     views.sort(key=lambda view: -view.lost)
     lines += [
-        f"  {view.name}: {view.lost:.0%} of the pairs leave its {view.room:,} safe cells; boxes are "
+        f"  {view.name}: {view.lost:.0%} of pairs leave its {view.room:,} safe cells; boxes are "
         f"{view.width:.1f} cells wide; a step moves it up to {view.move:.2g} cells"
         for view in views
     ]

@@ -48,6 +48,16 @@ class Pairs:
     def span(self, row: int) -> slice:
         return slice(int(self.offsets[row]), int(self.offsets[row + 1]))
 
+    def find(self, rows: Array, inputs: Array) -> Array:
+        """The position of each (row, input) among the pairs, or -1 where it is not safe."""
+        keys = np.asarray(rows, dtype=np.int64) << 16 | inputs
+        found = np.minimum(np.searchsorted(self._keys, keys), len(self) - 1)
+        return np.where(self._keys[found] == keys, found, -1)
+
+    @cached_property
+    def _keys(self) -> Array:
+        return self.rows.astype(np.int64) << 16 | self.inputs
+
     def numbers_on(self, model: Model, axes: Sequence[int]) -> Array:
         """Each pair's number on the sub-grid of `axes`."""
         by_input = model.numbers_on(axes, inputs=np.arange(model.input_count))
@@ -66,3 +76,8 @@ class Pairs:
     def chosen(self, ranks: Array) -> Array:
         """The inputs that a strategy picks. It gives each one's rank among the row's inputs."""
         return np.stack([self.inputs[self.offsets[:-1] + layer] for layer in ranks])
+
+    def positions(self, table: Array) -> Array:
+        """The pair behind each input of a table (layers, rows), or -1 where it is not safe."""
+        rows = np.arange(len(self.cells))
+        return np.stack([self.find(rows, layer).astype(np.int32) for layer in table])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 
 
 class Bit(NamedTuple):
@@ -49,6 +50,8 @@ class Encoding:
         `word` names the bits, highest first. By default they are those of `axes`, in order.
         """
         word = word or [bit.name for bit in self.bits_of(axes)]
+        if len(word) > 63:
+            raise InputError(f"the axes involved need {len(word)} bits together; the limit is 63")
         codes = np.zeros(len(numbers), dtype=np.int64)
         for axis in axes:
             numbers, index = np.divmod(numbers, self.sizes[axis])

@@ -15,7 +15,6 @@ import numpy as np
 
 from ..abstraction.boxes import FactorBoxes
 from ..arrays import Array
-from ..errors import InputError
 from .diagram import from_codes
 from .encoding import Bit, Encoding, pack, width
 from .manager import Function, Manager
@@ -76,7 +75,7 @@ def on_grid(manager: Manager, encoding: Encoding, axis: int) -> Function:
 
 
 def box_of_cell(manager: Manager, layout: Layout, part: FactorBoxes) -> Function:
-    """Relates each cell to its box, for a factor's boxes under one input. Blocked cells have none."""
+    """Relates each cell to its box, for one factor and one input. Blocked cells have none."""
     factor, result = part.factor, manager.false
     rows = range(len(factor.writes))
     together = len(layout.present(factor.states) + layout.boxes(factor.writes)) < 64
@@ -95,8 +94,6 @@ def _graph(
     axes = [part.factor.writes[row] for row in rows]
     wanted = {*layout.present(reads), *layout.boxes(axes)}
     names = [name for name in layout.order() if name in wanted]
-    if len(names) >= 64:
-        raise InputError(f"a cell and one axis of its box need {len(names)} bits; the limit is 63")
     codes = encoding.codes(reads, cells, names)
     for row, axis in zip(rows, axes, strict=True):
         corner = [Bit(axis, power).next_name for power in range(width(encoding.sizes[axis]))]

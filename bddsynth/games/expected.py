@@ -1,0 +1,99 @@
+"""The game against chance: the successor is drawn from its box by given weights.
+
+This is a Markov decision process, solved by value iteration. Its values are estimates of the real
+cost. Safety does not rest on them, since only safe inputs are ever chosen.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..abstraction.likely import Weights
+from ..arrays import Array
+from ..runtime import memory
+from ..runtime.kernels import in_chunks, kernel
+from ..runtime.progress import Progress, Reporter, silent
+from .arena import Arena, Graph
+from .costs import CostTable
+from .play import Play
+
+PRECISION = 1e-5  # Of the differences between values, as a share of the cost's scale.
+_DAMPING = 0.9  # Without a discount, a periodic process would never settle.
+_MAX_SWEEPS = 300
+
+
+class Chance(NamedTuple):
+    """The weights of all axes in one table. Patterns are as in `Weights`."""
+
+    corner: Array  # (pairs,): the first cell with a weight, as a position in `Graph.row_at`
+    pattern: Array  # (pairs, states)
+    ends: Array
+    chances: Array
+    strides: Array
+    most_cells: int
+
+
+def chance_on(arena: Arena, weights: Sequence[Weights]) -> Chance:
+    graph, count = arena.memoryless, len(arena.pairs)
+    memory.require((24 + 4 * len(weights)) * count, "the likely successors")
+    corner, pattern = graph.corner[graph.move_of], np.empty((count, len(weights)), np.int32)
+    cells, lengths = np.ones(count, dtype=np.int64), [np.diff(axis.ends) for axis in weights]
+    for k, axis in enumerate(weights):
+        corner += axis.skips[axis.pattern] * arena.strides[k]
+        pattern[:, k] = axis.pattern + sum(map(len, lengths[:k]))
+        cells *= lengths[k][axis.pattern]
+    ends = np.cumsum(np.concatenate([[0], *lengths]))
+    chances = np.concatenate([axis.chances for axis in weights])
+    return Chance(corner, pattern, ends, chances, arena.strides, int(cells.max()))
+
+
+def solve_expected(
+    graph: Graph, chance: Chance, cost: CostTable, discount: float, progress: Reporter = silent
+) -> tuple[Array, Array]:
+    """A strategy, and the value after each pair: without a discount, the long-run average."""
+    pairs = len(graph.inputs)
+    play = Play(graph, cost)
+    play.graph = graph._replace(
+        move_of=np.arange(pairs, dtype=np.int32)
+    )  # No pair shares its move.
+    weights = (1 - discount, discount) if discount < 1 else (1.0, 1.0)
+    value, mean, step = np.zeros((3, pairs))
+    for sweep in range(_MAX_SWEEPS):
+        play.improve_controller(value, weights, np.inf)
+        in_chunks(_expect, pairs, graph, chance, play.node_value, mean)
+        np.subtract(mean, value, out=step)
+        spread = float(np.ptp(step))
+        progress(Progress("expected cost", sweep, None, f"spread {spread:.1e}"))
+        value += step if discount < 1 else _DAMPING * step
+        if discount * spread <= PRECISION * cost.scale * weights[0]:
+            break
+    strategy = play.final_strategy(value, weights, 1e-10 * cost.scale * weights[0])
+    # The steps still to come shrink by the discount each time.
+    return strategy, value + discount / (1 - discount) * step if discount < 1 else step
+
+
+@kernel
+def _expect(
+    start: int, stop: int, graph: Graph, chance: Chance, node_value: Array, mean: Array
+) -> None:
+    """The weighted mean of the node values after each pair."""
+    position, weight = np.empty(chance.most_cells, np.int64), np.empty(chance.most_cells)
+    ends, chances, row_at = chance.ends, chance.chances, graph.row_at
+    for pair in range(start, stop):
+        position[0], weight[0], size = chance.corner[pair], 1.0, 1
+        for axis in range(1, len(chance.strides)):  # Each axis multiplies the runs listed so far.
+            first, last = ends[chance.pattern[pair, axis]], ends[chance.pattern[pair, axis] + 1]
+            for k in range(last - first - 1, -1, -1):
+                for run in range(size):
+                    position[k * size + run] = position[run] + k * chance.strides[axis]
+                    weight[k * size + run] = weight[run] * chances[first + k]
+            size *= last - first
+        first, last = ends[chance.pattern[pair, 0]], ends[chance.pattern[pair, 0] + 1]
+        layer, total = graph.inputs[pair] if graph.layers > 1 else 0, 0.0
+        for k in range(last - first):
+            along = 0.0
+            for run in range(size):
+                along += weight[run] * node_value[layer, row_at[position[run] + k]]
+            total += chances[first + k] * along
+        mean[pair] = total

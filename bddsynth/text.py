@@ -1,0 +1,18 @@
+"""Users' text, made harmless for wherever it is shown."""
+
+import unicodedata
+
+
+def printable(text: str) -> str:
+    """One line, in which control characters are spelled out instead of obeyed."""
+    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+def figure(value: float | None) -> str:
+    """A cost with three decimals or four digits, whichever is shorter, and never under two."""
+    if value is None:
+        return "–"
+    if value == 0 or 0.01 <= abs(value) < 10:
+        return f"{value:.3f}"
+    return f"{value:.2g}" if abs(value) < 1 else f"{value:.4g}"
