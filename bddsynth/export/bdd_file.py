@@ -1,0 +1,53 @@
+"""The BDD as a DDDMP text file, with a JSON description of its variables."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ..model import grid
+from ..model.grid import Axis, StateAxis
+from ..runtime.files import replacing, write_text
+from ..safety.controller import Controller
+from ..symbolic.diagram import from_points
+from ..symbolic.encoding import Bit, Encoding, width
+from . import dddmp
+from .relation import Relation, Subject, controller_of
+
+
+def write_dddmp(subject: Subject, path: Path) -> list[Path]:
+    controller = controller_of(subject)
+    model, encoding, diagram = controller.model, controller.encoding, controller.diagram
+    axes, n = model.axes, len(model.states)
+    if not isinstance(subject, Controller):
+        relation = Relation.of(subject)
+        axes = (*relation.key_axes, *model.inputs)
+        lower = Encoding.of(grid.shape(axes), [[axis] for axis in range(n, len(axes))])
+        encoding = Encoding(lower.sizes, (*encoding.bits_of(range(n)), *lower.bits))
+        diagram = from_points(encoding, relation.points)
+    names = [bit.name for bit in encoding.bits]
+    with replacing(path) as file:
+        file.write(dddmp.as_text(diagram, names))
+
+    roles = (
+        ["state"] * n
+        + ["previous input"] * (len(axes) - len(model.axes))
+        + ["input"] * len(model.inputs)
+    )
+    description = {
+        "model": model.name,
+        "meaning": "True where the input may be applied. Each axis's bits give its index, highest "
+        "first. A state's cell is centred on (first + index) * step; an input is values[index].",
+        "order": names,
+        "axes": [_axis(k, *item) for k, item in enumerate(zip(axes, roles, strict=True))],
+    }
+    beside = path.with_name(f"{path.name}.json")
+    write_text(beside, json.dumps(description, indent=1) + "\n")
+    return [path, beside]
+
+
+def _axis(number: int, axis: Axis, role: str) -> dict[str, Any]:
+    keys = ("first", "step", "periodic") if isinstance(axis, StateAxis) else ("values",)
+    bits = [Bit(number, power).name for power in reversed(range(width(axis.size)))]
+    return {"role": role, "bits": bits} | {
+        key: getattr(axis, key) for key in ("name", "unit", "size", *keys)
+    }

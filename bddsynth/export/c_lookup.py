@@ -1,0 +1,113 @@
+"""A map from (cell, input number) to a small number, as C data: a table or a decision diagram."""
+
+import math
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..model import grid
+from ..runtime import memory
+from ..safety.controller import Controller
+from ..symbolic.diagram import Diagram, from_codes
+from ..symbolic.encoding import Bit, Encoding, width
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """C that defines ``static unsigned long NAME(const unsigned long index[])``.
+
+    `index` has an entry for each state, and then an input number. Unlisted keys give 0.
+    """
+
+    kind: str
+    size: int  # Bytes of data.
+    source: str
+
+
+def smallest_lookup(
+    name: str, controller: Controller, cells: Array, numbers: Array, leaves: Array, count: int
+) -> Lookup:
+    """Maps (`cells`, `numbers`) to positive `leaves`. Input numbers are below `count`."""
+    sizes = (*grid.shape(controller.model.states), count)
+    memory.require(72 * len(leaves), "the C export")
+    points = cells + numbers.astype(np.int64) * controller.model.cell_count
+    states = controller.encoding.bits_of(range(len(sizes) - 1))
+    last = [Bit(len(sizes) - 1, power) for power in reversed(range(width(count)))]
+    diagrams = []
+    for bits in ([*last, *states], [*states, *last]):
+        encoding = Encoding(sizes, tuple(bits))
+        codes = encoding.codes(range(len(sizes)), points)
+        diagrams.append((from_codes(codes, leaves, len(bits), int(leaves.max()) + 1), encoding))
+    diagram, encoding = min(diagrams, key=lambda item: _diagram_size(*item))
+    bits_each = 1 << (int(leaves.max()).bit_length() - 1).bit_length()
+    table_size = -(-math.prod(sizes) * bits_each // 8)
+    if table_size <= _diagram_size(diagram, encoding) and math.prod(sizes) < 2**32:
+        return Lookup("table", table_size, _table(name, sizes, points, leaves, bits_each))
+    return Lookup(
+        "decision diagram", _diagram_size(diagram, encoding), _diagram(name, diagram, encoding)
+    )
+
+
+def c_array(kind: str, name: str, items: Iterable[str]) -> str:
+    words = list(items) or ["0"]  # C has no empty arrays.
+    per_line = max(96 // (max(map(len, words)) + 2), 1)
+    lines = (", ".join(words[at : at + per_line]) for at in range(0, len(words), per_line))
+    return f"static const {kind} {name}[{len(words)}] = {{\n    " + ",\n    ".join(lines) + "\n};\n"
+
+
+def unsigned_array(name: str, values: Array) -> str:
+    kind = f"uint{8 * unsigned_size(int(values.max(initial=0)))}_t"
+    return c_array(kind, name, map(str, values.tolist()))
+
+
+def unsigned_size(largest: int) -> int:
+    return 1 if largest < 2**8 else 2 if largest < 2**16 else 4
+
+
+def _diagram_size(diagram: Diagram, encoding: Encoding) -> int:
+    node = 1 + 2 * unsigned_size(int(np.maximum(diagram.low, diagram.high).max(initial=0)))
+    return node * len(diagram) + 2 * len(encoding.bits)
+
+
+def _diagram(name: str, diagram: Diagram, encoding: Encoding) -> str:
+    axis, power = np.array(encoding.bits).T
+    children = np.stack([diagram.low, diagram.high], axis=1).ravel()
+    arrays = {"axis": axis, "power": power, "level": diagram.level, "child": children}
+    data = "".join(unsigned_array(f"{name}_{key}", values) for key, values in arrays.items())
+    return data + textwrap.dedent(f"""
+        /* Each step goes down a level, so there are {len(encoding.bits)} at most. */
+        static unsigned long {name}(const unsigned long index[])
+        {{
+            unsigned long node = {diagram.root}UL;
+            while (node >= {diagram.leaves}UL) {{
+                const unsigned long k = node - {diagram.leaves}UL;
+                const unsigned level = {name}_level[k];
+                const unsigned long bit = (index[{name}_axis[level]] >> {name}_power[level]) & 1;
+                node = {name}_child[2 * k + bit];
+            }}
+            return node;
+        }}
+        """)
+
+
+def _table(name: str, sizes: tuple[int, ...], points: Array, leaves: Array, bits: int) -> str:
+    per_word = max(8 // bits, 1)
+    table = np.zeros(-(-math.prod(sizes) // per_word) * per_word, dtype=np.uint32)
+    table[points] = leaves
+    shifts = (bits * np.arange(per_word)).astype(np.uint32)
+    words = np.bitwise_or.reduce(table.reshape(-1, per_word) << shifts, axis=1)
+    key = " + ".join(f"{stride}UL * index[{k}]" for k, stride in enumerate(grid.strides(sizes)))
+    entry = f"{name}_table[key]"
+    if per_word > 1:
+        word = f"(unsigned long){name}_table[key / {per_word}]"
+        entry = f"({word} >> (key % {per_word} * {bits})) & {2**bits - 1}"
+    return unsigned_array(f"{name}_table", words) + textwrap.dedent(f"""
+        static unsigned long {name}(const unsigned long index[])
+        {{
+            const unsigned long key = {key};
+            return {entry};
+        }}
+        """)

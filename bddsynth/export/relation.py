@@ -1,0 +1,65 @@
+"""A controller or an implementation as a list of (key, input), which most formats hold."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..closed_loop.policy import Policy, rule_of
+from ..errors import InputError
+from ..model import grid
+from ..model.grid import Axis, InputAxis
+from ..model.parser import previous
+from ..runtime import memory
+from ..safety.controller import Controller
+
+Subject = Controller | Policy
+
+_CHUNK = 1 << 16
+
+
+@dataclass(frozen=True)
+class Relation:
+    """A key is a cell, with the previous input as further axes where the choice depends on it."""
+
+    controller: Controller
+    key_axes: tuple[Axis, ...]
+    keys: Array  # Numbered first axis fastest, ascending; repeated for each of a key's inputs.
+    inputs: Array
+    permissive: bool
+
+    @staticmethod
+    def of(subject: Subject) -> "Relation":
+        controller = controller_of(subject)
+        model, pairs = controller.model, controller.pairs
+        if isinstance(subject, Controller):
+            return Relation(controller, model.states, pairs.cells[pairs.rows], pairs.inputs, True)
+        if rule_of(subject).has_credit:
+            raise InputError(
+                "this guarded implementation keeps a credit, which only the formats c and npz can "
+                "hold. Without it, the guarantee would be lost."
+            )
+        (table,) = rule_of(subject).inputs
+        memory.require(64 * table.size, "the export")
+        earlier = tuple(InputAxis(previous(a.name), a.values, a.unit) for a in model.inputs)
+        keys = np.add.outer(np.arange(len(table)) * model.cell_count, pairs.cells).ravel()
+        axes: tuple[Axis, ...] = (*model.states, *(earlier if len(table) > 1 else ()))
+        return Relation(controller, axes, keys, table.ravel(), False)
+
+    @property
+    def input_axes(self) -> tuple[InputAxis, ...]:
+        return self.controller.model.inputs
+
+    @property
+    def points(self) -> Array:
+        """Each entry's number on the grid of keys and inputs."""
+        return self.keys + self.inputs.astype(np.int64) * math.prod(grid.shape(self.key_axes))
+
+    def chunks(self) -> Iterator[slice]:
+        return (slice(at, at + _CHUNK) for at in range(0, len(self.keys), _CHUNK))
+
+
+def controller_of(subject: Subject) -> Controller:
+    return subject if isinstance(subject, Controller) else subject.controller

@@ -1,0 +1,76 @@
+"""Lookup tables: CSV in dtControl's layout, and numpy arrays. Also a trace as CSV."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..closed_loop.policy import Policy, rule_of
+from ..closed_loop.simulation import Trace
+from ..model import grid
+from ..runtime.files import replacing, write_text
+from ..saving.arrays import write_arrays
+from ..text import printable
+from .relation import Relation, Subject, controller_of
+
+
+def write_csv(subject: Subject, path: Path) -> list[Path]:
+    relation = Relation.of(subject)
+    keys, inputs = relation.key_axes, relation.input_axes
+    words = [
+        np.array([f"{x:.15g}" for x in axis.centres], dtype=object) for axis in (*keys, *inputs)
+    ]
+    kind = "PERMISSIVE" if relation.permissive else "NON-PERMISSIVE"
+    with replacing(path) as file:
+        file.write(f"#{kind}\n#BEGIN {len(keys)} {len(inputs)}\n".encode())
+        for chunk in relation.chunks():
+            indices = [
+                *grid.indices(keys, relation.keys[chunk]),
+                *grid.indices(inputs, relation.inputs[chunk]),
+            ]
+            columns = (own[index] for own, index in zip(words, indices, strict=True))
+            file.write("".join(",".join(row) + "\n" for row in zip(*columns, strict=True)).encode())
+    return [path]
+
+
+def write_npz(subject: Subject, path: Path) -> list[Path]:
+    controller = controller_of(subject)
+    model, pairs = controller.model, controller.pairs
+    arrays: dict[str, Any] = {
+        "state_names": [axis.name for axis in model.states],
+        "input_names": [axis.name for axis in model.inputs],
+        "input_values": model.input_values,
+        "cells": pairs.cells,
+        "states": grid.points(model.states, pairs.cells).T,
+    }
+    for key in ("first", "step", "size", "periodic"):
+        arrays[key] = [getattr(axis, key) for axis in model.states]
+    if isinstance(subject, Policy):
+        rule = rule_of(subject)
+        arrays["table"] = rule.inputs[0]
+        if rule.has_credit:
+            arrays |= {"fallback": rule.inputs[1], "earnings": rule.earnings}
+            arrays["most_credit"] = rule.most_credit
+    else:
+        arrays |= {"offsets": pairs.offsets, "inputs": pairs.inputs}
+    with replacing(path) as file:
+        write_arrays(file, arrays)
+    return [path]
+
+
+def write_trace(trace: Trace, path: Path) -> None:
+    # Names are identifiers, so no spreadsheet takes a heading for a formula.
+    taken = trace.model.variables
+    headings = [
+        "time" if "time" not in taken else "time (sampling)",
+        *taken,
+        "cost" if "cost" not in taken else "cost (step)",
+    ]
+    columns = (trace.time, trace.states, trace.inputs, trace.disturbances, trace.costs)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(printable, headings))
+    writer.writerows(np.column_stack(columns).tolist())
+    write_text(path, text.getvalue())

@@ -1,0 +1,32 @@
+/* Returns 1 if `input` is proved safe at `state`, and 0 otherwise. */
+int ${name}_allows(const double state[], const double input[]);
+
+/*
+ * Sets `input` to `previous` if that is safe, and otherwise to the safe input of the lowest number.
+ * The two may be the same array. To filter another controller, pass its input as `previous`.
+ */
+int ${name}_control(const double state[], const double previous[], double input[]);
+/* ---- */
+int ${name}_allows(const double state[], const double input[])
+{
+    unsigned long index[STATES + 1];
+    return locate(state, index) && number_of(input, &index[STATES]) && is_safe(index);
+}
+
+int ${name}_control(const double state[], const double previous[], double input[])
+{
+    unsigned long index[STATES + 1];
+    if (!locate(state, index)) {
+        return ${NAME}_OUTSIDE;
+    }
+    if (!number_of(previous, &index[STATES]) || !is_safe(index)) {
+        index[STATES] = 0;
+        while (!is_safe(index)) {
+            if (++index[STATES] == CHOICES) {
+                return ${NAME}_OUTSIDE;
+            }
+        }
+    }
+    values_of(index[STATES], input);
+    return ${NAME}_OK;
+}

@@ -1,0 +1,102 @@
+"""The report's pictures."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..arrays import Array
+from ..closed_loop.drawing import BLUE, GREEN, RED, label, styled
+from ..closed_loop.goal import OBJECTIVES, show_discount
+from ..closed_loop.sweep import Implementation, mean_simulated, worst_guarantee
+from ..closed_loop.workbench import Workbench
+from ..model import grid
+from ..safety.controller import Controller
+from ..text import printable
+
+_LOOKS = dict(zip(OBJECTIVES, [(BLUE, "o"), (GREEN, "s"), ("#d9822b", "^")], strict=True))
+_MOST_SLICES = 6
+
+
+@styled
+def winning_slices(controller: Controller) -> Figure:
+    """The number of safe inputs on planes through the first scenario's start."""
+    model, pairs = controller.model, controller.pairs
+    indices, counts = grid.indices(model.states, pairs.cells), np.diff(pairs.offsets)
+    anchor = indices[:, Workbench.of(controller).starts[0, 0]]
+    centre = [axis.centres[k] for axis, k in zip(model.states, anchor, strict=True)]
+    planes = list(combinations(range(len(model.states)), 2))[:_MOST_SLICES]
+    if not planes:
+        figure = Figure(figsize=(9, 2.6), layout="constrained")
+        along = np.zeros(model.cell_count)
+        along[pairs.cells] = counts
+        panel = figure.subplots()
+        panel.fill_between(model.states[0].centres, along, step="mid", color=BLUE)
+        panel.set(xlabel=label(model.states[0]), ylabel="safe inputs")
+        return figure
+
+    columns, rows = min(len(planes), 3), -(-len(planes) // 3)
+    figure = Figure(figsize=(9, 3 * rows if columns > 1 else 4.5), layout="constrained")
+    for number, plane in enumerate(planes, start=1):
+        across, up = (model.states[k] for k in plane)
+        rest = [k for k in range(len(model.states)) if k not in plane]
+        on_plane = (indices[rest] == anchor[rest, None]).all(axis=0)
+        image = np.full((up.size, across.size), np.nan, dtype=np.float32)
+        image[indices[plane[1], on_plane], indices[plane[0], on_plane]] = counts[on_plane]
+        edges = [
+            a.centres[end] + side * a.step
+            for a in (across, up)
+            for end, side in ((0, -0.5), (-1, 0.5))
+        ]
+        panel = figure.add_subplot(rows, columns, number, facecolor="0.93")
+        shown = panel.imshow(
+            image, origin="lower", extent=(edges[0], edges[1], edges[2], edges[3]), aspect="auto",
+            interpolation="nearest", vmin=0.5, vmax=counts.max() + 0.5,
+        )  # fmt: skip
+        panel.plot(centre[plane[0]], centre[plane[1]], "+", color=RED, markersize=9)
+        panel.set(xlabel=label(across), ylabel=label(up))
+        fixed = grid.describe([model.states[k] for k in rest], [centre[k] for k in rest])
+        panel.set_title(printable(fixed), fontsize=8, wrap=True)
+    figure.colorbar(
+        shown, ax=figure.axes, label="safe inputs", ticks=MaxNLocator(integer=True), aspect=30
+    )
+    return figure
+
+
+@styled
+def cost_figure(implementations: Sequence[Implementation], best: Implementation) -> Figure:
+    """For one cost: its simulated mean against the discount, and the guarantee against that."""
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    by_discount, trade_off = figure.subplots(1, 2)
+    discounts = sorted({implementation.discount for implementation in implementations})
+    for objective, (colour, marker) in _LOOKS.items():
+        own = sorted(
+            (i for i in implementations if i.objective == objective), key=lambda i: i.discount
+        )
+        if own:
+            simulated = [mean_simulated(i) for i in own]
+            look = {"color": colour, "marker": marker, "label": objective, "alpha": 0.75}
+            by_discount.plot([discounts.index(i.discount) for i in own], simulated, **look)
+            trade_off.scatter(simulated, [worst_guarantee(i) for i in own], **look)
+    ring = {"s": 170, "facecolors": "none", "edgecolors": "black"}
+    by_discount.scatter(discounts.index(best.discount), mean_simulated(best), label="best", **ring)
+    trade_off.scatter(mean_simulated(best), worst_guarantee(best), **ring)
+
+    simulated_label = printable(f"simulated {best.cost}")
+    by_discount.set(xlabel="discount", ylabel=simulated_label)
+    ticks = map(show_discount, discounts)
+    by_discount.set_xticks(range(len(discounts)), ticks, rotation=45 if len(discounts) > 9 else 0)
+    by_discount.legend(frameon=False)
+    trade_off.set(xlabel=simulated_label, ylabel="guarantee")
+    trade_off.margins(0.1)
+    trade_off.ticklabel_format(useOffset=False)
+    if _spans_decades(np.array([mean_simulated(i) for i in implementations])):
+        by_discount.set_yscale("log")
+        trade_off.set_xscale("log")
+    return figure
+
+
+def _spans_decades(values: Array) -> bool:
+    return bool(values.min() > 0 and values.max() > 20 * values.min())
