@@ -1,0 +1,43 @@
+"""The `bddsynth` command. Commands import the library's stages late, so that help is quick."""
+
+from typing import Annotated
+
+import typer
+
+import bddsynth
+
+from . import modelling, solving, using
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+app.command()(solving.run)
+app.command()(solving.synthesize)
+app.command()(solving.optimize)
+app.command()(using.simulate)
+app.command()(using.export)
+app.command("import")(solving.import_scots)
+app.command()(using.verify)
+app.command()(using.report)
+app.command()(modelling.models)
+app.command()(modelling.new)
+app.command()(modelling.info)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bddsynth {bddsynth.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Safety controllers for disturbed nonlinear plants: proved safe, cheap to run."""
+
+
+def main() -> None:
+    app(prog_name="bddsynth")

@@ -1,0 +1,75 @@
+"""The commands about model files."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import bddsynth
+
+from . import options
+from .terminal import command, print_json, say
+
+
+def models(as_json: options.Json = False) -> None:
+    """List the bundled models."""
+    with command(as_json=as_json):
+        from bddsynth.model.files import bundled_models
+
+        listed = []
+        for name, path in bundled_models().items():
+            model = bddsynth.load_model(path)
+            sizes = {"states": model.cell_count, "inputs": model.input_count}
+            listed.append(
+                {"name": name, **sizes, "description": model.description, "path": str(path)}
+            )
+        if as_json:
+            print_json(listed)
+            return
+        for entry in listed:
+            say(
+                f"{entry['states']:,} cells, {entry['inputs']} inputs",
+                label=f"{entry['name']:<12}",
+                style="bold",
+            )
+            say(f"  {entry['description']}")
+
+
+def new(
+    file: Annotated[Path, Argument(metavar="FILE", help="The model file to write.")] = Path(
+        "model.toml"
+    ),
+    template: Annotated[
+        str | None, Option("--from", metavar="NAME", help="Start from a bundled model instead.")
+    ] = None,
+    force: options.Force = False,
+) -> None:
+    """Write a commented starter model that runs as it is."""
+    with command():
+        from bddsynth.errors import unknown
+        from bddsynth.model.files import bundled_models
+        from bddsynth.runtime.files import write_text
+
+        if file.is_dir():
+            file /= "model.toml"
+        file = file if file.suffix else file.with_suffix(".toml")
+        if file.exists() and not force:
+            raise bddsynth.InputError(f"{file} exists. Choose another name, or add --force.")
+        if template is not None and template not in bundled_models():
+            raise bddsynth.InputError(unknown("model", template, bundled_models()))
+        source = bundled_models()[template] if template else files(__package__) / "starter.toml"
+        write_text(file, source.read_text(encoding="utf-8"))
+        say(f"Wrote {file}. Try: bddsynth run {file}")
+
+
+def info(
+    model: options.ModelName, overrides: options.Overrides = None, as_json: options.Json = False
+) -> None:
+    """Show a model's sizes, its factors and a memory estimate, without solving anything."""
+    with command(as_json=as_json):
+        from bddsynth.safety.estimate import estimate
+
+        from .tables import show_estimate
+
+        (print_json if as_json else show_estimate)(estimate(options.read_model(model, overrides)))

@@ -1,0 +1,177 @@
+"""The commands that use a saved run."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+import bddsynth
+from bddsynth.text import figure
+
+from . import options
+from .terminal import Display, command, print_json, say
+
+if TYPE_CHECKING:
+    from bddsynth import Policy, Run
+
+
+def simulate(
+    folder: options.RunFolder,
+    cost: Annotated[str, Option("--cost", metavar="NAME", help="The implementation's cost.")],
+    discount: options.OneDiscount = None,
+    objective: options.OneObjective = None,
+    scenario: Annotated[str | None, Option(metavar="NAME", help="By default, the first.")] = None,
+    steps: Annotated[
+        int | None, Option(metavar="N", help="By default, until the cost settles.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="By default DIR/trace.csv.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE.png", help="By default beside the CSV.")
+    ] = None,
+    as_json: options.Json = False,
+    jobs: options.Jobs = None,
+    memory_limit: options.MemoryLimit = None,
+) -> None:
+    """Run the closed loop once, and write the trace as CSV and as a picture."""
+    with command(jobs, memory_limit, as_json=as_json) as display:
+        from bddsynth.closed_loop.drawing import write_trace_picture
+        from bddsynth.export.tables import write_trace
+
+        saved = bddsynth.open_run(folder)
+        out = _target(saved, out or folder, "trace.csv")
+        plot = _target(saved, plot or out.with_suffix(".png"), "trace.png")
+        if plot == out:
+            raise bddsynth.InputError(f"{out} cannot be both the CSV and the picture; see --plot")
+        policy = _policy(saved, cost, discount, objective, display)
+        trace = bddsynth.simulate(policy, scenario, steps=steps)
+        write_trace_picture(trace, plot)
+        write_trace(trace, out)
+        display.close()
+        if as_json:
+            outcome = {"simulated": trace.average_cost, "settled": trace.settled}
+            run = {
+                "scenario": trace.scenario,
+                "steps": len(trace.time),
+                "files": [str(out), str(plot)],
+            }
+            print_json(_named(policy) | outcome | run)
+            return
+        doubt = "" if trace.settled else ", and has not settled"
+        say(f"{_title(policy)}, scenario {trace.scenario}")
+        say(f"Over {len(trace.time):,} steps the average is {figure(trace.average_cost)}{doubt}.")
+        say(f"Wrote {out} and {plot}")
+
+
+def export(
+    folder: options.RunFolder,
+    format: Annotated[str, Option(metavar="F", help="c, csv, npz, dddmp, scots or scots-bdd.")],
+    out: Annotated[Path, Option(metavar="PATH", help="The file to write.")],
+    cost: Annotated[
+        str | None, Option(metavar="NAME", help="Without it, the safety controller.")
+    ] = None,
+    discount: options.OneDiscount = None,
+    objective: options.OneObjective = None,
+    as_json: options.Json = False,
+    jobs: options.Jobs = None,
+    memory_limit: options.MemoryLimit = None,
+) -> None:
+    """Write the safety controller or an implementation for a device or another tool."""
+    with command(jobs, memory_limit, as_json=as_json) as display:
+        from bddsynth.export.formats import check_format
+
+        check_format(format)
+        if cost is None and (discount or objective):
+            raise bddsynth.InputError(
+                "--discount and --objective pick an implementation, so they need --cost"
+            )
+        saved = bddsynth.open_run(folder)
+        policy = None if cost is None else _policy(saved, cost, discount, objective, display)
+        written = bddsynth.write_export(policy or saved.controller, format, _target(saved, out))
+        display.close()
+        files = [str(file) for file in written.files]
+        if as_json:
+            print_json(
+                {"format": format, "files": files, "size": written.size}
+                | (_named(policy) if policy else {})
+            )
+        else:
+            say(_title(policy) if policy else "The safety controller")
+            say(f"Wrote {' and '.join(files)} ({written.size})")
+
+
+def verify(
+    folder: options.RunFolder,
+    as_json: options.Json = False,
+    jobs: options.Jobs = None,
+    memory_limit: options.MemoryLimit = None,
+) -> None:
+    """Check a run's claims again, by separate code."""
+    with command(jobs, memory_limit, as_json=as_json) as display:
+        from .tables import show_checks
+
+        checks = bddsynth.verify(bddsynth.open_run(folder), progress=display)
+        display.close()
+        passed = all(check.passed for check in checks)
+        if as_json:
+            print_json(
+                {"passed": passed, "checks": [asdict(c) | {"passed": c.passed} for c in checks]}
+            )
+        else:
+            show_checks(checks)
+    raise typer.Exit(0 if passed else 1)
+
+
+def report(
+    folder: options.RunFolder,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.html", help="By default DIR/report.html.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write the run as one HTML page."""
+    with command(as_json=as_json) as display:
+        saved = bddsynth.open_run(folder)
+        out = _target(saved, out or folder, "report.html")
+        bddsynth.write_report(saved, out, progress=display)
+        display.close()
+        if as_json:
+            print_json({"files": [str(out)]})
+        else:
+            say(f"Wrote {out}")
+
+
+def _policy(
+    saved: "Run", cost: str, discount: str | None, objective: str | None, display: Display
+) -> "Policy":
+    """What the run lacks is solved and saved first."""
+    if discount is not None:
+        saved.optimize(cost, [discount], objective, progress=display)
+    elif not any(
+        i.cost == cost and objective in (None, i.objective) for i in saved.implementations
+    ):
+        saved.optimize(cost, None, objective, progress=display)
+    return saved.policy(cost, discount, objective=objective)
+
+
+def _target(saved: "Run", path: Path, name_in_folder: str = "") -> Path:
+    from bddsynth.saving.folder import Folder
+
+    if path.is_dir():
+        path /= name_in_folder
+    if saved.folder and Folder.open(saved.folder).owns(path):
+        raise bddsynth.InputError(f"{path} is a part of the run itself; choose another name")
+    return path
+
+
+def _named(policy: "Policy") -> dict[str, object]:
+    return {"cost": policy.cost, "discount": policy.discount, "objective": policy.objective}
+
+
+def _title(policy: "Policy") -> str:
+    from bddsynth.closed_loop.policy import solution_of
+
+    return str(solution_of(policy).goal)
