@@ -4,11 +4,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..games.discounted import solve_discounted
-from ..games.expected import solve_expected
+from ..games.expected import solve_expected, step_weights
 from ..runtime.progress import Reporter, silent
 from ..safety.controller import Controller
 from .goal import Discount, Goal
 from .policy import Guard, Policy, Solution
+from .rollouts import improved
 from .workbench import Workbench
 
 
@@ -84,6 +85,14 @@ def _guarded(bench: Workbench, goal: Goal, progress: Reporter) -> Solution:
 def _expected(bench: Workbench, goal: Goal, progress: Reporter) -> Solution:
     cost = bench.central_cost(goal.cost)
     graph = bench.arena.graph(cost.has_memory)
-    strategy, values = solve_expected(graph, bench.chance, cost, goal.discount, progress)
-    certificate = bench.guarantee(goal.cost, strategy, bench.starts)
-    return Solution(goal, bench.arena.pairs.chosen(strategy), values, None, certificate)
+    game = solve_expected(graph, bench.chance, cost, goal.discount, progress)
+    pairs, discount = bench.arena.pairs, goal.discount
+    table, (now, later) = pairs.chosen(game.strategy), step_weights(discount)
+
+    def promise(options: Array, layers: Array) -> Array:
+        return now * cost.at(pairs, options, layers) + later * game.relative[options]
+
+    if discount > 0:
+        table = improved(bench, goal, table, promise, progress)
+    certificate = bench.guarantee(goal.cost, pairs.ranks(table), bench.starts)
+    return Solution(goal, table, game.value, None, certificate)

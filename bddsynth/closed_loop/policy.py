@@ -11,6 +11,7 @@ from ..games.mean_payoff import Certificate
 from ..model import grid
 from ..safety.controller import Controller, Point, as_point
 from .goal import Goal
+from .rule import Rule
 from .workbench import Workbench
 
 #: The most credit that can be saved, in units of the largest cost. The guarantee holds for any.
@@ -36,19 +37,6 @@ class Solution:
     error: float | None  # A proven bound on the error of discounted values.
     certificate: Certificate | None  # Of the table's guarantee, for each pair; None with a credit.
     guard: Guard | None = None
-
-
-@dataclass(frozen=True)
-class Rule:
-    """All that a device needs. Mode 0 is the table; mode 1, if any, is the fallback."""
-
-    inputs: Array  # (modes, layers, rows)
-    earnings: Array  # The same shape: what each choice adds to the credit. Empty without one.
-    most_credit: float
-
-    @property
-    def has_credit(self) -> bool:
-        return len(self.inputs) > 1
 
 
 class Policy:
@@ -109,7 +97,7 @@ class Policy:
             return float(solution.guard.level[row])
         gain = solution.certificate.gain
         if np.isnan(gain[pair]):  # No scenario comes here.
-            ranks = (pairs.positions(solution.table) - pairs.offsets[:-1]).astype(np.int16)
+            ranks = pairs.ranks(solution.table)
             start = np.array([[row], [layer]])
             gain = Workbench.of(self.controller).guarantee(self.cost, ranks, start).gain
         return float(gain[pair])
@@ -121,7 +109,7 @@ class Policy:
     def _rule(self) -> Rule:
         table, guard = self._solution.table, self._solution.guard
         if guard is None or guard.fallback is None:
-            return Rule(table[None], np.zeros((0, 0, 0)), 0.0)
+            return Rule.plain(table)
         pairs, cost = self.controller.pairs, Workbench.of(self.controller).cost_bound(self.cost)
         inputs = np.stack([table, guard.fallback])
         earnings = np.empty(inputs.shape)

@@ -9,12 +9,10 @@ from ..arrays import Array
 from ..errors import CheckFailedError, InputError
 from ..model import grid
 from ..model.consistency import signal_error
-from ..model.expression import evaluate
-from ..model.parser import previous
 from ..model.problem import Model, Scenario
-from ..numerics.plant import MAX_SUBSTEPS, Plant, plant_of, refined
+from ..numerics.plant import MAX_SUBSTEPS, workspace
 from ..runtime import memory
-from .loop import Device, Record, axis_row, run_loop
+from .loop import Device, new_record, run_loop
 from .policy import Policy, rule_of
 from .workbench import Workbench
 
@@ -23,7 +21,7 @@ if TYPE_CHECKING:
 
 STEPS, MOST_STEPS = 20_000, 160_000
 SETTLED = 0.03  # The means of the last two quarters may differ by this share.
-_TOLERANCE = 1e-6  # cells per step
+_TOLERANCE = 1e-5  # cells per step
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,16 +106,15 @@ def simulate(policy: Policy, scenario: str | None = None, *, steps: int | None =
 
 def closed_loop(policy: Policy, scenario: Scenario, held: Array, noise: Array) -> Trace:
     """A scenario without signals takes its disturbances from `held`, one row for each step."""
-    model, pairs, rule = policy.controller.model, policy.controller.pairs, rule_of(policy)
-    axes = np.array([axis_row(axis) for axis in model.states], dtype=float)
-    device = Device(
-        axes, pairs.cells, rule.inputs, rule.earnings, rule.most_credit, model.input_values
-    )
-    plant, steps = _plant(policy, scenario), len(held)
+    model, bench = policy.controller.model, Workbench.of(policy.controller)
+    device = Device.of(policy.controller, bench.true_cost(policy.cost), rule_of(policy))
+    plant, steps = bench.plant(scenario.signals, _TOLERANCE), len(held)
+    record = new_record(device, steps)
+    record.states[0], record.inputs[0] = scenario.state, scenario.previous_input
     while True:
-        record = Record(np.empty_like(noise), np.empty(steps + 1, np.int64), held.copy(), noise)
-        record.states[0], record.inputs[0] = scenario.state, scenario.previous_input
-        done, (stray, time, value) = run_loop(plant, device, record)
+        work = workspace(plant, len(model.states), len(model.inputs))
+        done = run_loop(plant, work, device, held, noise, -1, record)
+        stray, time, value = work.stray
         if stray:
             raise signal_error(scenario.name, model.disturbances[int(stray) - 1], time, value)
         if done == steps:
@@ -128,21 +125,9 @@ def closed_loop(policy: Policy, scenario: Scenario, held: Array, noise: Array) -
                 f"{grid.describe(model.states, record.states[done])}. Check the run with `verify`."
             )
         plant = plant._replace(substeps=4 * plant.substeps)  # Rule out the integrator's error.
-
-    inputs = model.input_values[record.inputs]
-    names = [*(axis.name for axis in model.axes), *(previous(axis.name) for axis in model.inputs)]
-    values = dict(zip(names, [*record.states.T, *inputs[1:].T, *inputs[:-1].T], strict=True))
-    (costs,) = evaluate([Workbench.of(policy.controller).true_cost(policy.cost)], values)
-    times = np.arange(steps) * float(model.sampling_time)
+    times, inputs = np.arange(steps) * plant.period, model.input_values[record.inputs[1:]]
     return Trace(
-        model,
-        scenario.name,
-        policy.cost,
-        times,
-        record.states,
-        inputs[1:],
-        record.disturbances,
-        costs,
+        model, scenario.name, policy.cost, times, record.states[:-1], inputs, held, record.costs
     )
 
 
@@ -155,11 +140,3 @@ def _scenario(policy: Policy, name: str | None) -> Scenario:
     scenario = controller.model.scenario(name)
     controller.row_of(scenario.state, f"the start of scenario {name!r}")
     return scenario
-
-
-def _plant(policy: Policy, scenario: Scenario) -> Plant:
-    model, pairs = policy.controller.model, policy.controller.pairs
-    sample = np.linspace(0, len(pairs) - 1, 200).astype(np.int64)
-    states = grid.points(model.states, pairs.cells[pairs.rows[sample]]).T
-    inputs = model.input_values[pairs.inputs[sample]]
-    return refined(plant_of(model, scenario.signals), model, states, inputs, _TOLERANCE)

@@ -19,6 +19,7 @@ from ..games.mean_payoff import Certificate, guarantee, solve_mean_payoff
 from ..model import grid
 from ..model.expression import Expr, number
 from ..model.problem import Scenario
+from ..numerics.plant import Plant, plant_of, refined
 from ..runtime import memory
 from ..runtime.progress import Reporter
 from ..safety.controller import Controller
@@ -93,6 +94,14 @@ class Workbench:
             (self.controller.row_of(s.state), s.previous_input) for s in self.scenarios.values()
         ]
         return np.array(nodes).T
+
+    def plant(self, signals: tuple[Expr, ...], tolerance: float) -> Plant:
+        """Integrated to `tolerance` cells in each step, on a sample of the safe pairs."""
+        model, pairs = self.model, self.controller.pairs
+        sample = np.linspace(0, len(pairs) - 1, 200).astype(np.int64)
+        states = grid.points(model.states, pairs.cells[pairs.rows[sample]]).T
+        inputs = model.input_values[pairs.inputs[sample]]
+        return refined(plant_of(model, signals), model, states, inputs, tolerance)
 
     def true_cost(self, name: str) -> Expr:
         return self._kept(

@@ -10,7 +10,9 @@ from string import Template
 
 import numpy as np
 
-from ..closed_loop.policy import Policy, Rule, rule_of, solution_of
+from ..arrays import Array
+from ..closed_loop.policy import Policy, rule_of, solution_of
+from ..closed_loop.rule import Rule
 from ..errors import InputError
 from ..model.grid import Axis
 from ..runtime.files import write_text
@@ -104,7 +106,7 @@ def _of_policy(policy: Policy) -> _Body:
     return _Body("guarded.c", lookups, remembers + data, size)
 
 
-def _credit_data(rule: Rule) -> tuple[np.ndarray, str, int]:
+def _credit_data(rule: Rule) -> tuple[Array, str, int]:
     """With a credit, a leaf stands for an input and what choosing it earns."""
     amounts, amount = np.unique(rule.earnings.ravel(), return_inverse=True)
     distinct, leaves = np.unique(amount << 16 | rule.inputs.ravel(), return_inverse=True)

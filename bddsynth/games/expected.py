@@ -18,9 +18,9 @@ from .arena import Arena, Graph
 from .costs import CostTable
 from .play import Play
 
-PRECISION = 1e-5  # Of the differences between values, as a share of the cost's scale.
+PRECISION = 1e-4  # Of the differences between values, as a share of the cost's scale.
 _DAMPING = 0.9  # Without a discount, a periodic process would never settle.
-_MAX_SWEEPS = 300
+_MAX_SWEEPS = 64  # Looking further ahead costs more than it brings.
 
 
 class Chance(NamedTuple):
@@ -32,6 +32,17 @@ class Chance(NamedTuple):
     chances: Array
     strides: Array
     most_cells: int
+
+
+class ExpectedSolution(NamedTuple):
+    strategy: Array
+    value: Array  # (pairs,): after each pair. Without a discount, the long-run average.
+    relative: Array  # (pairs,): what pairs are compared by
+
+
+def step_weights(discount: float) -> tuple[float, float]:
+    """Of a step's cost, and of what follows it."""
+    return (1 - discount, discount) if discount < 1 else (1.0, 1.0)
 
 
 def chance_on(arena: Arena, weights: Sequence[Weights]) -> Chance:
@@ -50,14 +61,13 @@ def chance_on(arena: Arena, weights: Sequence[Weights]) -> Chance:
 
 def solve_expected(
     graph: Graph, chance: Chance, cost: CostTable, discount: float, progress: Reporter = silent
-) -> tuple[Array, Array]:
-    """A strategy, and the value after each pair: without a discount, the long-run average."""
+) -> ExpectedSolution:
     pairs = len(graph.inputs)
     play = Play(graph, cost)
     play.graph = graph._replace(
         move_of=np.arange(pairs, dtype=np.int32)
     )  # No pair shares its move.
-    weights = (1 - discount, discount) if discount < 1 else (1.0, 1.0)
+    weights = step_weights(discount)
     value, mean, step = np.zeros((3, pairs))
     for sweep in range(_MAX_SWEEPS):
         play.improve_controller(value, weights, np.inf)
@@ -70,7 +80,8 @@ def solve_expected(
             break
     strategy = play.final_strategy(value, weights, 1e-10 * cost.scale * weights[0])
     # The steps still to come shrink by the discount each time.
-    return strategy, value + discount / (1 - discount) * step if discount < 1 else step
+    limit = value + discount / (1 - discount) * step if discount < 1 else step
+    return ExpectedSolution(strategy, limit, value)
 
 
 @kernel

@@ -1,42 +1,38 @@
 """The true plant over one sampling period, compiled. No proof rests on this."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..model.consistency import signal_limits
-from ..model.expression import Expr, variable
+from ..model.expression import Expr
 from ..model.problem import TIME, Model
-from ..runtime.kernels import in_chunks, kernel
-from .scalar import new_registers, run
-from .tape import Tape, record
+from ..runtime.kernels import in_chunks, kernel, leaf_kernel
+from .native import call, compiled
 
 MAX_SUBSTEPS = 4096
 
 
 class Plant(NamedTuple):
-    dynamics: Tape  # Over states, inputs and disturbances.
-    signals: Tape  # The disturbances, over time and values that are held for a period.
+    dynamics: int  # Compiled, over the model's variables.
+    signals: int  # The disturbances, compiled over time; 0 if the caller holds them for a period.
     limits: Array  # (disturbances, 2)
     period: float
     substeps: int  # Of the classical Runge-Kutta method; 0 in discrete time.
 
 
 class Workspace(NamedTuple):
-    dynamics: Array  # The tapes' registers.
-    signals: Array
-    stages: Array  # (5, states): zeros, then the four slopes
+    values: Array  # Of the model's variables.
+    slopes: Array  # (5, states): zeros, then those of the four stages
+    time: Array  # (1,)
     stray: Array  # The first signal outside its range: 1 + its number, the time and the value.
 
 
-def plant_of(model: Model, signals: Sequence[Expr] | None = None) -> Plant:
-    """Without `signals`, each disturbance is held at a value that the caller gives."""
-    held = [f"held({k})" for k in range(len(model.disturbances))]
+def plant_of(model: Model, signals: tuple[Expr, ...] = ()) -> Plant:
     return Plant(
-        record(model.dynamics, model.variables),
-        record(signals or [variable(name) for name in held], [TIME, *held]),
+        compiled(model.dynamics, tuple(model.variables)),
+        compiled(signals, (TIME,)) if signals else 0,
         np.array([signal_limits(d) for d in model.disturbances], dtype=float).reshape(-1, 2),
         float(model.sampling_time),
         0 if model.discrete else 1,
@@ -73,54 +69,46 @@ def successors(plant: Plant, states: Array, inputs: Array, held: Array) -> Array
 
 @kernel
 def _advance_all(start: int, stop: int, plant: Plant, x: Array, u: Array, held: Array) -> None:
-    work = workspace(plant, u.shape[1])
+    work = workspace(plant, x.shape[1], u.shape[1])
     for k in range(start, stop):
         advance(plant, work, x[k], u[k], held[k], k * plant.period)
 
 
 @kernel
-def workspace(plant: Plant, inputs: int) -> Workspace:
-    states, disturbances = len(plant.dynamics.results), len(plant.limits)
-    return Workspace(
-        new_registers(plant.dynamics, states + inputs + disturbances),
-        new_registers(plant.signals, 1 + disturbances),
-        np.zeros((5, states)),
-        np.zeros(3),
-    )
+def workspace(plant: Plant, states: int, inputs: int) -> Workspace:
+    values = np.zeros(states + inputs + len(plant.limits))
+    return Workspace(values, np.zeros((5, states)), np.zeros(1), np.zeros(3))
 
 
-@kernel
+@leaf_kernel
 def advance(plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float) -> None:
     """Move `x` on by one period."""
-    n, registers, slopes, results = len(x), work.dynamics, work.stages, plant.dynamics.results
+    n, values, slopes = len(x), work.values, work.slopes
+    disturbances = values[n + len(u) :]
     for k in range(len(u)):
-        registers[n + k] = u[k]
+        values[n + k] = u[k]
     for k in range(len(held)):
-        work.signals[1 + k] = held[k]
+        disturbances[k] = held[k]
     h = plant.period / max(plant.substeps, 1)
     for substep in range(max(plant.substeps, 1)):
         for stage, ahead in enumerate((0.0, h / 2, h / 2, h)):
-            if len(held) and stage != 2:
-                sense(plant, work, n + len(u), time + substep * h + ahead)
+            if plant.signals and stage != 2:
+                sense(plant, work, time + substep * h + ahead, disturbances)
             for k in range(n):
-                registers[k] = x[k] + ahead * slopes[stage, k]
-            run(plant.dynamics.code, registers)
+                values[k] = x[k] + ahead * slopes[stage, k]
             if not plant.substeps:
-                for k in range(n):
-                    x[k] = registers[results[k]]
+                call(plant.dynamics, values, x)
                 return
-            for k in range(n):
-                slopes[stage + 1, k] = registers[results[k]]
+            call(plant.dynamics, values, slopes[stage + 1])
         for k in range(n):
             x[k] += h / 6 * (slopes[1, k] + 2 * (slopes[2, k] + slopes[3, k]) + slopes[4, k])
 
 
-@kernel
-def sense(plant: Plant, work: Workspace, first_register: int, time: float) -> None:
-    """Put the disturbances at `time` into the registers of the dynamics."""
-    work.signals[0] = time
-    run(plant.signals.code, work.signals)
-    for k in range(len(plant.limits)):
-        value = work.dynamics[first_register + k] = work.signals[plant.signals.results[k]]
+@leaf_kernel
+def sense(plant: Plant, work: Workspace, time: float, disturbances: Array) -> None:
+    """Set the disturbances to their signals at `time`."""
+    work.time[0] = time
+    call(plant.signals, work.time, disturbances)
+    for k, value in enumerate(disturbances):
         if not plant.limits[k, 0] <= value <= plant.limits[k, 1] and not work.stray[0]:
             work.stray[0], work.stray[1], work.stray[2] = 1 + k, time, value

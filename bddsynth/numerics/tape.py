@@ -1,4 +1,4 @@
-"""Expressions as a flat list of instructions, which compiled interpreters run.
+"""Expressions as a flat list of instructions, which a compiled interpreter runs.
 
 Interpreting keeps the compiled code independent of the model, so it is compiled once and cached.
 """

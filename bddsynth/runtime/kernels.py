@@ -29,6 +29,11 @@ def kernel(function: F) -> F:
     return cast(F, njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def leaf_kernel(function: F) -> F:
+    """A kernel that makes no array. Without reference counts, a call to it is much cheaper."""
+    return cast(F, njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
 def in_chunks(body: Callable[..., T], count: int, *args: Any, grain: int = 4096) -> list[T]:
     """Call ``body(start, stop, *args)`` on chunks that cover ``range(count)``, in parallel.
 

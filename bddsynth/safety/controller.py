@@ -13,6 +13,7 @@ from ..errors import InputError, OutsideWinningSetError
 from ..model import grid
 from ..model.grid import Axis
 from ..model.problem import Model
+from ..runtime import memory
 from ..symbolic.diagram import Diagram, count_points, to_points
 from ..symbolic.encoding import Encoding
 from ..symbolic.manager import Manager
@@ -77,6 +78,14 @@ class Controller:
     def pairs(self) -> Pairs:
         inputs, cells = np.divmod(to_points(self.encoding, self.diagram), self.model.cell_count)
         return Pairs.of(cells, inputs)
+
+    @cached_property
+    def row_of_cell(self) -> Array:
+        """For each cell of the grid: its row in `pairs`, or -1."""
+        memory.require(4 * self.model.cell_count, "a table of all cells")
+        rows = np.full(self.model.cell_count, -1, dtype=np.int32)
+        rows[self.pairs.cells] = np.arange(len(self.pairs.cells))
+        return rows
 
     def inputs_at(self, state: Point) -> Array:
         """The safe inputs at a state, one per row. There are none outside the winning set."""

@@ -77,6 +77,10 @@ class Pairs:
         """The inputs that a strategy picks. It gives each one's rank among the row's inputs."""
         return np.stack([self.inputs[self.offsets[:-1] + layer] for layer in ranks])
 
+    def ranks(self, table: Array) -> Array:
+        """The inverse of `chosen`."""
+        return (self.positions(table) - self.offsets[:-1]).astype(np.int16)
+
     def positions(self, table: Array) -> Array:
         """The pair behind each input of a table (layers, rows), or -1 where it is not safe."""
         rows = np.arange(len(self.cells))

@@ -53,7 +53,7 @@ def steps_stay_inside(board: Board, seed: int = 0) -> str | None:
         fine &= (position >= 0) & (position <= count + 2 * doubt)
         index = first + np.clip(position - doubt, 0, np.maximum(count - 1, 0)).astype(np.int64)
         cell = cell * axis.size + index % axis.size
-    for k in np.flatnonzero(~fine | (board.row_of_cell[cell] < 0))[:1]:
+    for k in np.flatnonzero(~fine | (board.controller.row_of_cell[cell] < 0))[:1]:
         return (
             f"from {grid.describe(model.axes, [*start[:, k], *inputs[:, k]])} the plant reaches "
             f"{grid.describe(model.states, end[:, k])}, outside "

@@ -29,14 +29,6 @@ class Board:
     def boxes(self) -> tuple[Array, Array]:
         return self.controller.pairs.boxes(self.controller.abstraction)
 
-    @cached_property
-    def row_of_cell(self) -> Array:
-        cells, count = self.controller.pairs.cells, self.controller.model.cell_count
-        memory.require(4 * count, "the checks")
-        rows = np.full(count, -1, dtype=np.int32)
-        rows[cells] = np.arange(len(cells))
-        return rows
-
     def describe(self, row: int, input_number: int) -> str:
         model = self.controller.model
         centre = grid.points(model.states, self.controller.pairs.cells[[row]])[:, 0]
@@ -54,7 +46,15 @@ class Board:
         layers = pairs.inputs % len(nodes[0])
         result = np.full((2, len(pairs)), np.nan)
         in_chunks(
-            _worst, len(among), among, *self.boxes, sizes, self.row_of_cell, layers, *nodes, result
+            _worst,
+            len(among),
+            among,
+            *self.boxes,
+            sizes,
+            self.controller.row_of_cell,
+            layers,
+            *nodes,
+            result,
         )
         return result[0], result[1]
 
