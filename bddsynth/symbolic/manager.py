@@ -119,6 +119,11 @@ atexit.register(lambda: ctypes.pythonapi.Py_IncRef(ctypes.py_object(_managers)))
 
 
 def release_unused() -> None:
-    for bdd in [] if has_cudd() else _managers:
-        bdd.collect_garbage()
-    _managers[:] = [bdd for bdd in _managers if len(bdd) > (0 if has_cudd() else 1)]
+    _managers[:] = [bdd for bdd in _managers if _has_nodes(bdd)]
+
+
+def _has_nodes(bdd: Any) -> bool:
+    if not hasattr(bdd, "collect_garbage"):
+        return len(bdd) > 0
+    bdd.collect_garbage()  # In pure Python, dead nodes count until then, and so does the leaf.
+    return len(bdd) > 1

@@ -1,0 +1,19 @@
+import shutil
+
+import pytest
+from samples import cart
+
+import bddsynth
+
+
+@pytest.fixture(scope="session")
+def saved_cart(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved") / "cart"
+    bddsynth.run(cart(), ["DR", "CC"], [0.25, 1], ["worst", "guarded", "expected"], out=folder)
+    return folder
+
+
+@pytest.fixture
+def run_folder(saved_cart, tmp_path):
+    """A saved run that a test may change."""
+    return shutil.copytree(saved_cart, tmp_path / "run")

@@ -1,0 +1,132 @@
+import ctypes
+import subprocess
+from itertools import product
+
+import numpy as np
+import pytest
+from samples import bundled_controller, cart, cart_controller, policy_with_credit
+
+import bddsynth
+from bddsynth.closed_loop.policy import solution_of
+from bddsynth.export import c_lookup
+from bddsynth.model import grid
+
+STRICT = "-std=c99 -O2 -Wall -Wextra -Wconversion -Wshadow -pedantic -Werror -nostdlib"
+OK, OUTSIDE, BAD_PREVIOUS = range(3)
+
+
+class Device:
+    def __init__(self, subject, folder):
+        self.size = bddsynth.write_export(subject, "c", folder / "my ctrl.c").size
+        command = ["cc", *STRICT.split(), "-shared", "-fPIC", "my ctrl.c", "-o", "ctrl.so"]
+        subprocess.run(command, cwd=folder, check=True)
+        self.library, self.credit = ctypes.CDLL(str(folder / "ctrl.so")), ctypes.c_double(0)
+        self.extra = (
+            [ctypes.byref(self.credit)] if getattr(subject, "credit", None) is not None else []
+        )
+
+    def __call__(self, state, previous):
+        result = doubles([np.nan] * len(previous))
+        status = self.library.my_ctrl_control(
+            doubles(state), doubles(previous), result, *self.extra
+        )
+        return status, list(result)
+
+
+def doubles(values):
+    return (ctypes.c_double * len(values))(*values)
+
+
+def assert_agrees_at_borders(device, policy, samples=1500):
+    model, random, outside = policy.controller.model, np.random.default_rng(0), 0
+    steps = np.array([axis.step for axis in model.states])
+    turns = np.array([axis.period * axis.periodic for axis in model.states])
+    for centre in grid.points(model.states, random.integers(model.cell_count, size=samples)).T:
+        state = (
+            centre
+            + steps * random.choice([-0.5, 0, 0.5], len(steps))
+            + turns * random.integers(-2, 3)
+        )
+        state = np.nextafter(state, state + random.choice([-1, 0, 1], len(steps)))
+        previous = random.choice(model.input_values)
+        if len(policy.controller.inputs_at(state)):
+            assert device(state, previous) == (OK, policy(state, previous).tolist())
+        else:
+            outside += 1
+            assert device(state, previous)[0] == OUTSIDE
+    assert 0 < outside < samples
+
+
+def test_every_hvac_node_and_cell_borders(tmp_path):
+    controller = bundled_controller("hvac")
+    model, policy = controller.model, bddsynth.optimize(controller, "CC", 0.75)
+    device, values, table = (
+        Device(policy, tmp_path),
+        model.input_values.tolist(),
+        solution_of(policy).table,
+    )
+    for row, state in enumerate(grid.points(model.states, controller.pairs.cells).T.tolist()):
+        assert [device(state, u) for u in values] == [(OK, values[k]) for k in table[:, row]]
+    assert_agrees_at_borders(device, policy)
+
+
+@pytest.mark.parametrize("kind", ["table", "decision diagram"])
+@pytest.mark.parametrize(("name", "cost"), [("pendulum", "evenness"), ("boiler", "IS")])
+def test_both_kinds_of_storage(tmp_path, monkeypatch, name, cost, kind):
+    monkeypatch.setattr(c_lookup, "_diagram_size", lambda *_: 10**9 if kind == "table" else 0)
+    policy = bddsynth.optimize(bundled_controller(name), cost, 0.5)
+    device = Device(policy, tmp_path)
+    assert kind in device.size
+    assert_agrees_at_borders(device, policy)
+
+
+def test_the_smaller_storage_is_chosen(tmp_path):
+    assert "diagram" in bddsynth.write_export(bundled_controller("hvac"), "c", tmp_path).size
+    assert "table" in bddsynth.write_export(cart_controller(), "c", tmp_path).size
+
+
+def test_the_credit_runs_as_in_python(tmp_path):
+    policy, random = policy_with_credit(), np.random.default_rng(0)
+    policy.reset()
+    device, model, signs = Device(policy, tmp_path), cart(), set()
+    anywhere = grid.points(model.states, random.choice(policy.controller.pairs.cells, 100)).T
+    for state in [*anywhere, *[[0.3, 0]] * 30_000]:
+        previous = random.choice(model.input_values) if len(signs) < 2 else [0.5]
+        assert device(state, previous) == (OK, policy(state, previous).tolist())
+        assert device.credit.value == policy.credit
+        signs.add(policy.credit < 0)
+    assert signs == {True, False}
+
+
+def test_bad_arguments_are_signalled(tmp_path):
+    device = Device(bddsynth.optimize(cart_controller(), "IS", 0.5), tmp_path)
+    for value in (np.nan, np.inf, -np.inf, 1e300, -3):
+        status, untouched = device([0, value], [0])
+        assert status == OUTSIDE
+        assert np.isnan(untouched).all()
+        assert device([0, 0], [value])[0] == BAD_PREVIOUS
+
+
+def test_the_safety_controller_is_a_filter(tmp_path):
+    controller, model = cart_controller(), cart()
+    device = Device(controller, tmp_path)
+    centres = grid.points(model.states, np.arange(model.cell_count)).T
+    for state, wish in product(centres, model.input_values.tolist()):
+        safe = controller.inputs_at(state).tolist()
+        assert device.library.my_ctrl_allows(doubles(state), doubles(wish)) == (wish in safe)
+        status, chosen = device(state, wish)
+        assert (
+            (status, chosen) == (OK, wish if wish in safe else safe[0])
+            if safe
+            else status == OUTSIDE
+        )
+
+
+def test_a_models_text_stays_a_comment(tmp_path):
+    text = "*/\n#error ran\n/* ??/\n\\\n $name ${data} \u202e\x00 é **//"
+    states = {name: axis | {"unit": text} for name, axis in cart().document["states"].items()}
+    model = cart(name=text, description=text * 9, states=states, costs={text: "x^2"})
+    assert (
+        Device(bddsynth.optimize(bddsynth.synthesize(model), text, 0), tmp_path)([0, 0], [0])[0]
+        == OK
+    )

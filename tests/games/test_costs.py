@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from samples import bundled_controller, cart, cart_controller
+
+import bddsynth
+from bddsynth.closed_loop.workbench import Workbench
+from bddsynth.model import grid
+
+
+def edges(controller, name):
+    """Centre, input, previous input and bounded cost of every edge, shaped (layers, pairs)."""
+    model, pairs = controller.model, controller.pairs
+    layers = np.arange(model.input_count)[:, None]
+    cost = Workbench.of(controller).cost_bound(name).at(pairs, np.arange(len(pairs)), layers)
+    x = grid.points(model.states, pairs.cells[pairs.rows])[0]
+    return np.broadcast_arrays(
+        x, model.input_values[pairs.inputs, 0], model.input_values[layers, 0], cost
+    )
+
+
+def test_each_kind_is_its_closed_form():
+    x, u, before, _ = edges(cart_controller(), "IS")
+    expected = {
+        "IS": u != before,
+        "DR": (np.abs(x - 0.3) + 0.1) ** 2,
+        "EC": (before - 0.5) ** 2,
+        "ID": (u - before) ** 2,
+    }
+    expected["CC"] = (
+        4 * expected["DR"] / expected["DR"].max() + expected["EC"] / 2.25 + expected["ID"] / 4
+    ) / 6
+    for name, costs in expected.items():
+        np.testing.assert_allclose(
+            edges(cart_controller(), name)[3], costs, atol=1e-9, err_msg=name
+        )
+
+
+def test_an_expression_is_bounded_on_the_whole_cell():
+    controller = bddsynth.synthesize(cart(costs={"odd": "sin(7*x)*prev(u) - x*u + x^2"}))
+    x, u, before, bound = edges(controller, "odd")
+    points = x + np.linspace(-0.1, 0.1, 41)[:, None, None]
+    largest = (np.sin(7 * points) * before - points * u + points**2).max(axis=0)
+    assert (bound >= largest).all()
+    assert (bound - largest).mean() < 0.3
+
+
+def test_an_undefined_cost_is_refused():
+    controller = bddsynth.synthesize(cart(costs={"root": "sqrt(x)"}))
+    with pytest.raises(bddsynth.ModelError, match=r"costs.root: is undefined .* at x = -"):
+        bddsynth.optimize(controller, "root", 0.5)
+
+
+def test_the_divisors_on_hvac():
+    bench = Workbench.of(bundled_controller("hvac"))
+    assert bench.cost_bound("CC").pair.max() == pytest.approx(1 / 3)
+    assert bench.cost_bound("DR").pair.max() == pytest.approx(21.97)
+    assert bench.cost_bound("CC").change.max() == pytest.approx(2 * 15_625 / 15_625 / 3)

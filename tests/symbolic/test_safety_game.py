@@ -1,0 +1,104 @@
+import importlib
+
+import numpy as np
+import pytest
+from oracles import explicit_fixed_point, pair_set, successor_sets
+from samples import bundled_controller, cart, cart_controller, random_model
+
+import bddsynth
+from bddsynth.abstraction.build import abstract
+from bddsynth.model import grid
+from bddsynth.symbolic import manager
+from bddsynth.symbolic.diagram import count_points, from_points, to_points
+from bddsynth.symbolic.encoding import Encoding
+
+
+@pytest.fixture(params=["dd.cudd", "dd.autoref"])
+def backend(request, monkeypatch):
+    module = pytest.importorskip(request.param)
+    monkeypatch.setattr(manager, "backend", lambda: module)
+
+
+def safe_pairs_of_random_model(model):
+    axis, a = model.states[0], grid.points(model.states, np.arange(model.cell_count))[0]
+    low, high = a - axis.radius, a + axis.radius
+    return {
+        (cell, number)
+        for cell in np.flatnonzero((low >= -0.9) & (high <= 0.8)).tolist()
+        for number, (u, w) in enumerate(model.input_values)
+        if max(low[cell] * u, high[cell] * u) <= 0.5
+        and not (w == 1 and high[cell] >= -0.1 and low[cell] <= 0)
+    }
+
+
+@pytest.mark.filterwarnings("ignore:dd.cudd is missing")
+@pytest.mark.parametrize("seed", range(18))
+def test_the_fixed_point_equals_an_explicit_one(seed, backend):
+    model = random_model(seed)
+    expected = explicit_fixed_point(
+        successor_sets(abstract(model)), safe_pairs_of_random_model(model)
+    )
+    if not expected:
+        with pytest.raises(bddsynth.NoControllerError):
+            bddsynth.synthesize(model)
+        return
+    controller = bddsynth.synthesize(model)
+    assert pair_set(controller) == expected
+    assert controller.winning_pairs == len(expected)
+    assert controller.winning_states == len({cell for cell, _ in expected})
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("hvac", (63_525, 12, 32_961_211, 47_817, 249_209)),
+        ("dcdc", (641_601, 2, 3_799_110, 593_089, 893_803)),
+    ],
+)
+def test_counts_are_those_of_scots(name, counts):
+    found = bundled_controller(name)
+    sizes = found.model.cell_count, found.model.input_count
+    assert (*sizes, found.transitions, found.winning_states, found.winning_pairs) == counts
+
+
+def test_the_controller_is_a_cudd_bdd():
+    assert isinstance(cart_controller().bdd, pytest.importorskip("dd.cudd").Function)
+
+
+def test_without_cudd_a_notice_says_how_to_get_it(monkeypatch):
+    monkeypatch.setattr(manager, "backend", lambda: importlib.import_module("dd.autoref"))
+    with pytest.warns(UserWarning, match="DD_CUDD=1") as notices:
+        bddsynth.synthesize(cart())
+    assert len(notices) == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_points_survive_a_diagram(seed):
+    random = np.random.default_rng(seed)
+    sizes = random.integers(1, 12, 3).tolist()
+    encoding = Encoding.of(sizes, [[2], [0, 1]])
+    points = np.flatnonzero(random.random(np.prod(sizes)) < 0.6)
+    diagram = from_points(encoding, points)
+    assert sorted(to_points(encoding, diagram)) == points.tolist()
+    assert count_points(diagram, len(encoding.bits)) == len(points)
+
+
+def test_inputs_at_and_nearest_winning_state():
+    controller = cart_controller()
+    assert controller.inputs_at([0, 0]).ravel().tolist() == [-1, -0.5, 0, 0.5, 1]
+    assert len(controller.inputs_at({"x": 1.8, "v": 1.5})) == 0
+    assert len(controller.inputs_at([np.nan, 0])) == 0
+    assert len(controller.inputs_at(controller.nearest_winning_state([9, 9]))) > 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "advice"),
+    [
+        ({"sampling_time": 0.01}, "moves v less than a cell"),
+        ({"safe": {"x": [0, 0.1]}}, "No cell lies wholly inside safe.x"),
+        ({"disturbances": {"d": {"range": [-2, 2]}}}, r"v: \d+% of pairs leave.* cells wide"),
+    ],
+)
+def test_an_empty_winning_set_is_explained(changes, advice):
+    with pytest.raises(bddsynth.NoControllerError, match=advice):
+        bddsynth.synthesize(cart(**changes))

@@ -1,0 +1,134 @@
+"""A fault of each kind is planted in a saved run, with valid checksums."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from samples import bundled_controller, cart, random_model
+
+import bddsynth
+from bddsynth.closed_loop.policy import solution_of
+from bddsynth.closed_loop.sweep import goal_of
+from bddsynth.games.mean_payoff import Certificate
+from bddsynth.model import grid
+from bddsynth.saving import stages
+from bddsynth.saving.folder import Folder
+from bddsynth.symbolic.diagram import from_points, to_points
+
+
+def failed(run):
+    return {check.name for check in bddsynth.verify(run) if not check.passed}
+
+
+def with_pairs(controller, change):
+    points = change(to_points(controller.encoding, controller.diagram))
+    return bddsynth.Run(replace(controller, diagram=from_points(controller.encoding, points)), None)
+
+
+def plant(folder, goal, solution=lambda s, pairs: s, outcome=lambda o: o):
+    run = bddsynth.open_run(folder)
+    (figures,) = (i for i in run.implementations if tuple(vars(goal_of(i)).values()) == goal)
+    original = solution_of(run.policy(*goal[:2], objective=goal[2]))
+    figures = replace(figures, scenarios={k: outcome(o) for k, o in figures.scenarios.items()})
+    stages.save_implementation(
+        Folder.open(folder), figures, solution(original, run.controller.pairs)
+    )
+    return failed(bddsynth.open_run(folder))
+
+
+def test_a_sound_run_passes(saved_cart):
+    checks = bddsynth.verify(bddsynth.open_run(saved_cart))
+    assert len(checks) == 4 + 8 * 3 + 4 * 2
+    assert [check.fault for check in checks if not check.passed] == []
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4, 5, 7, 8])
+def test_random_models_pass(seed):
+    run = bddsynth.run(random_model(seed), None, [0.5, 1], ["worst", "guarded"])
+    assert failed(run) == set()
+
+
+@pytest.mark.parametrize("name", ["pendulum", "cruise", "rover", "boiler"])
+def test_bundled_models_pass(name):
+    assert failed(bddsynth.Run(bundled_controller(name), None)) == set()
+
+
+def test_a_pair_that_leaves_the_winning_set(saved_cart):
+    controller = bddsynth.open_run(saved_cart).controller
+    middle = grid.locate(controller.model.states, [0, 0])
+    run = with_pairs(
+        controller, lambda points: points[points % controller.model.cell_count != middle]
+    )
+    assert failed(run) == {"invariant", "sampled steps"}
+
+
+@pytest.mark.parametrize("safe", [{"x": [-1, 1]}, {"constraints": ["x + u <= 2"]}])
+def test_a_pair_that_is_not_safe(saved_cart, safe):
+    controller = bddsynth.open_run(saved_cart).controller
+    stricter = replace(controller.abstraction, model=cart(safe=safe))
+    assert "safe" in failed(bddsynth.Run(replace(controller, abstraction=stricter), None))
+
+
+def test_boxes_that_are_too_small_even_when_computed_again(saved_cart, monkeypatch):
+    controller = bddsynth.open_run(saved_cart).controller
+    rougher = replace(
+        controller.abstraction, model=cart(disturbances={"d": {"range": [-0.4, 0.4]}})
+    )
+    run = bddsynth.Run(replace(controller, abstraction=rougher), None)
+    assert failed(run) == {"boxes", "sampled steps"}
+    monkeypatch.setattr("bddsynth.verification.safety.abstract", lambda _: rougher)
+    assert failed(run) == {"sampled steps"}
+
+
+def test_an_input_that_is_not_allowed(run_folder):
+    def always_first(solution, _):
+        return replace(solution, table=np.zeros_like(solution.table))
+
+    assert plant(run_folder, ("DR", 0.25, "expected"), always_first) == {"allowed inputs"}
+
+
+def test_a_wrong_discounted_value(run_folder):
+    def nudged(solution, _):
+        return replace(
+            solution, values=solution.values - 1e-5 * (np.arange(len(solution.values)) == 77)
+        )
+
+    assert plant(run_folder, ("CC", 0.25, "worst"), nudged) == {"values"}
+
+
+def test_a_safe_choice_that_is_not_the_best(run_folder):
+    def lowest(solution, pairs):
+        return replace(solution, table=pairs.chosen(np.zeros_like(solution.table)))
+
+    assert plant(run_folder, ("DR", 0.25, "worst"), lowest) == {"values", "guarantee"}
+
+
+@pytest.mark.parametrize(
+    ("shift", "caught"), [(-1e-4, {"values", "guarantee"}), (1e-4, {"values"})]
+)
+def test_a_wrong_mean_payoff_value(run_folder, shift, caught):
+    def shifted(solution, _):
+        return replace(
+            solution,
+            certificate=Certificate(solution.certificate.gain + shift, solution.certificate.bias),
+        )
+
+    def told(outcome):
+        return replace(outcome, value=outcome.value + shift, guarantee=outcome.guarantee + shift)
+
+    assert plant(run_folder, ("CC", 1, "worst"), shifted, told) == caught
+
+
+@pytest.mark.parametrize("objective", ["worst", "guarded", "expected"])
+def test_a_guarantee_that_is_reported_too_low(run_folder, objective):
+    def boast(outcome):
+        return replace(outcome, guarantee=0.99 * outcome.guarantee)
+
+    assert plant(run_folder, ("CC", 0.25, objective), outcome=boast) == {"guarantee"}
+
+
+def test_a_fallback_that_cannot_earn_the_level(run_folder):
+    def idle(solution, _):
+        return replace(solution, guard=replace(solution.guard, fallback=solution.table))
+
+    assert plant(run_folder, ("CC", 0.25, "guarded"), idle) == {"guarantee"}
