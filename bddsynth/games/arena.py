@@ -111,22 +111,22 @@ def _layered(flat: Graph, layers: int) -> Graph:
         corner=flat.corner[box],
         shape=flat.shape[box],
     )
-    reached = nodes_reached(graph, np.arange(len(moves), dtype=np.int32))
+    reached = nodes_reached(graph)
     first, stop = reached.argmax(axis=0), layers - reached[::-1].argmax(axis=0)
     stop[~reached.any(axis=0)] = 0
     return graph._replace(first_layer=first.astype(np.int16), stop_layer=stop.astype(np.int16))
 
 
-def nodes_reached(graph: Graph, moves: Array) -> Array:
-    """Flags the nodes in the boxes of `moves`. Shape: (layers, rows)."""
+def nodes_reached(graph: Graph) -> Array:
+    """Flags the nodes in the boxes of the moves. Shape: (layers, rows)."""
     reached = np.zeros((graph.layers, len(graph.first_layer)), dtype=np.bool_)
-    in_chunks(_mark, len(moves), graph, moves, reached)
+    in_chunks(_mark, len(graph.corner), graph, reached)
     return reached
 
 
 @kernel
-def _mark(start: int, stop: int, graph: Graph, moves: Array, reached: Array) -> None:
-    for move in moves[start:stop]:
+def _mark(start: int, stop: int, graph: Graph, reached: Array) -> None:
+    for move in range(start, stop):
         shape, layer = graph.shape[move], graph.layer[move]
         for k in range(graph.shape_offsets[shape], graph.shape_offsets[shape + 1]):
             first = graph.row_at[graph.corner[move] + graph.run_starts[k]]

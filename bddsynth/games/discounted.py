@@ -39,7 +39,7 @@ def solve_discounted(
     play, scale = Play(graph, cost), cost.scale
     weights = (1 - discount, discount)
     goal = scale * max(PRECISION * (1 - discount), 16 * _ROUNDING)
-    value, scratch = np.zeros((2, len(play.moves)))
+    value, scratch = np.zeros((2, play.moves))
     jump_at, gap, lowest = _FIRST_JUMP, _SHORTEST_GAP, np.inf
     for sweep in range(_MAX_ROUNDS):
         play.step(value, weights, goal / 8 if sweep == jump_at else np.inf)
@@ -57,9 +57,9 @@ def solve_discounted(
             continue
         _evaluate(play, discount, value)
         if gap > _LONGEST_GAP:
-            _, set_values = play.commit(play.moves)
+            set_values = play.commit()
             set_values(value, weights)
-            while play.improve_adversary(play.moves, goal / 4):
+            while play.improve_adversary(goal / 4):
                 _evaluate(play, discount, value)
                 set_values(value, weights)
         elif residual > 0.99 * lowest:
@@ -70,5 +70,5 @@ def solve_discounted(
 
 
 def _evaluate(play: Play, discount: float, value: Array) -> None:
-    play.follow(play.moves)
-    discounted_values(play.moves, play.successor, play.paid, discount, value)
+    play.follow()
+    discounted_values(play.successor, play.paid, discount, value)

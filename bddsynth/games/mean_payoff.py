@@ -19,14 +19,12 @@ from ..runtime.kernels import kernel
 from ..runtime.progress import Progress, Reporter, silent
 from .arena import Graph
 from .costs import CostTable
-from .paths import mean_values
+from .gains import TOLERANCE, Evaluation, evaluate
 from .play import Play
 
-#: As shares of the cost's scale: the grid of the gains, and the least change that counts.
-QUANTUM, TOLERANCE = 2.0**-46, 1e-10
 _UNDISCOUNTED = (1.0, 1.0)
 _MAX_ROUNDS = 100_000
-_WARM_UP = 40  # sweeps
+_WARM_UP, _BLOCK = 30, 10  # The most blocks, and the sweeps in each.
 
 
 @dataclass(frozen=True)
@@ -44,109 +42,63 @@ def solve_mean_payoff(
     graph: Graph, cost: CostTable, progress: Reporter = silent
 ) -> tuple[Array, Certificate]:
     """An optimal strategy, and the solution of the game's equations for every move."""
-    play = Play(graph, cost)
-    judge = _Judge(play)
-    _warm_up(play, judge)
+    play, scale = Play(graph, cost), cost.scale
+    anchor = _warm_up(play, progress)
     for rounds in range(_MAX_ROUNDS):
-        progress(Progress("mean-payoff game", rounds))
-        # Moves that the controller never hands over follow from the others in one sweep.
-        used, set_all = play.commit(play.moves)
-        _answer(play, judge, used)
-        set_all(judge.key, _UNDISCOUNTED)
-        play.improve_adversary(play.moves, judge.tolerance)
-        judge.evaluate(play.moves)
-        if not play.improve_controller(judge.key, _UNDISCOUNTED, judge.tolerance, loyal=True):
-            strategy = play.final_strategy(judge.key, _UNDISCOUNTED, judge.tolerance)
-            return strategy, judge.certificate(play.moves)
-        judge.anchor[:] = judge.bias
+        progress(Progress("mean-payoff game", rounds, None, "policy iteration"))
+        chosen, key = play.chosen_moves(), np.zeros(play.moves)
+        answer = _answer(play, chosen, anchor[chosen], scale)
+        key[chosen] = answer.key
+        play.obey(key)  # The other moves follow from the chosen ones in one sweep.
+        play.improve_adversary(answer.tolerance)
+        key, bias = answer.unfold(play.worst)
+        if not play.improve_controller(key, _UNDISCOUNTED, answer.tolerance, loyal=True):
+            last = evaluate(play, anchor, scale)
+            strategy = play.final_strategy(last.key, _UNDISCOUNTED, last.tolerance)
+            return strategy, Certificate(last.levels[last.level], last.bias)
+        anchor = bias
     raise CheckFailedError("the mean-payoff game did not converge")
 
 
 def guarantee(graph: Graph, cost: CostTable, strategy: Array, starts: Array) -> Certificate:
     """The worst long-run average of a fixed strategy, on all moves that can follow `starts`."""
-    play = Play(graph, cost, strategy)
-    judge = _Judge(play)
-    moves = play.moves[_reachable(graph, strategy, starts)]
-    _answer(play, judge, moves)
-    return judge.certificate(moves)
+    moves = np.flatnonzero(_reachable(graph, strategy, starts))
+    answer = _answer(Play(graph, cost, strategy), moves, np.zeros(len(moves)), cost.scale)
+    gain, bias = np.full((2, len(graph.corner)), np.nan)
+    gain[moves], bias[moves] = answer.levels[answer.level], answer.bias
+    return Certificate(gain, bias)
 
 
-def _answer(play: Play, judge: "_Judge", moves: Array) -> None:
+def _answer(play: Play, moves: Array, anchor: Array, scale: float) -> Evaluation:
     """The adversary's best replies on a set of moves that plays do not leave (Howard)."""
-    _, set_values = play.commit(moves)
+    part = play.restricted(moves)
+    set_values = part.commit()
     for _ in range(_MAX_ROUNDS):
-        judge.evaluate(moves)
-        set_values(judge.key, _UNDISCOUNTED)
-        if not play.improve_adversary(moves, judge.tolerance):
-            return
+        found = evaluate(part, anchor, scale)
+        set_values(found.key, _UNDISCOUNTED)
+        if not part.improve_adversary(found.tolerance):
+            play.reply[moves] = part.reply
+            return found
     raise CheckFailedError("the adversary's mean-payoff game did not converge")
 
 
-def _warm_up(play: Play, judge: "_Judge") -> None:
-    """Damped value iteration gives good first strategies. The result does not rest on it."""
-    value = judge.anchor
-    for _ in range(_WARM_UP):
-        play.step(value, _UNDISCOUNTED)
-        value += 0.8 * (play.worst - value)
-    play.step(value, _UNDISCOUNTED, TOLERANCE * judge.scale)
-    value -= value.min()
+def _warm_up(play: Play, progress: Reporter) -> Array:
+    """Value iteration gives good first strategies and anchors. The result does not rest on it.
 
-
-class _Judge:
-    """Gain and bias under the present strategies, folded into one number for the sweeps.
-
-    Each gain gets its own stretch of the number line, with gaps wider than any cost. Comparing
-    keys then compares gains first and biases second.
+    A half step now and then damps its cycles. It ends when the choices have settled, or when the
+    few that still change get no fewer.
     """
-
-    def __init__(self, play: Play) -> None:
-        self.play, self.scale = play, play.cost.scale
-        self.anchor, self.bias, self.key = np.zeros((3, len(play.moves)))
-        self.cycle_of = np.zeros(len(play.moves), dtype=np.int32)
-        self.gains, self.tolerance = np.zeros(0), 0.0
-
-    def evaluate(self, moves: Array) -> None:
-        play = self.play
-        play.follow(moves)
-        self.gains = mean_values(
-            moves,
-            play.successor,
-            play.paid,
-            QUANTUM * self.scale,
-            self.anchor,
-            self.cycle_of,
-            self.bias,
-        )
-        levels, level_of = np.unique(self.gains, return_inverse=True)
-        extent = _fold(
-            moves, self.cycle_of, level_of, len(levels), self.bias, 4 * self.scale, self.key
-        )
-        self.tolerance = max(TOLERANCE * self.scale, 2.0**-48 * extent)
-
-    def certificate(self, moves: Array) -> Certificate:
-        gain, bias = np.full((2, len(self.bias)), np.nan)
-        gain[moves], bias[moves] = self.gains[self.cycle_of[moves]], self.bias[moves]
-        return Certificate(gain, bias)
-
-
-@kernel
-def _fold(
-    moves: Array, cycle_of: Array, level_of: Array, levels: int, bias: Array, gap: float, key: Array
-) -> float:
-    """Fill in the keys. Returns the size of the largest number involved, which limits precision."""
-    low, high = np.full(levels, np.inf), np.full(levels, -np.inf)
-    for move in moves:
-        level = level_of[cycle_of[move]]
-        low[level], high[level] = min(low[level], bias[move]), max(high[level], bias[move])
-    start, end, largest = np.empty(levels), 0.0, 0.0
-    for level in range(levels):
-        start[level] = end
-        end += high[level] - low[level] + gap
-        largest = max(largest, abs(low[level]), abs(high[level]))
-    for move in moves:
-        level = level_of[cycle_of[move]]
-        key[move] = start[level] + (bias[move] - low[level])
-    return max(end, largest)
+    value, tolerance, changes = np.zeros(play.moves), TOLERANCE * play.cost.scale, [0]
+    for block in range(_WARM_UP):
+        progress(Progress("mean-payoff game", block * _BLOCK, None, "value iteration"))
+        for _ in range(_BLOCK - 1):
+            play.step(value, _UNDISCOUNTED)
+            value, play.worst = play.worst, value
+        changes.append(play.step(value, _UNDISCOUNTED, tolerance))
+        value = (value + play.worst) / 2
+        if changes[-1] <= max(changes) / (25 if changes[-1] > 0.9 * changes[-2] else 1000):
+            break
+    return value - value.min()
 
 
 @kernel

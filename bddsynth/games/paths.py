@@ -24,11 +24,9 @@ def _walk(move: int, successor: Array, state: Array, path: Array) -> tuple[int, 
 
 
 @kernel
-def discounted_values(
-    moves: Array, successor: Array, paid: Array, discount: float, value: Array
-) -> None:
-    state, path = np.zeros(len(successor), np.uint8), np.empty(len(moves), np.int32)
-    for start in moves:
+def discounted_values(successor: Array, paid: Array, discount: float, value: Array) -> None:
+    state, path = np.zeros(len(successor), np.uint8), np.empty(len(successor), np.int32)
+    for start in range(len(successor)):
         if state[successor[start]] == _DONE:
             value[start] = (1 - discount) * paid[start] + discount * value[successor[start]]
             state[start] = _DONE
@@ -48,7 +46,7 @@ def discounted_values(
 
 @kernel
 def mean_values(
-    moves: Array, successor: Array, paid: Array, quantum: float, anchor: Array,
+    successor: Array, paid: Array, quantum: float, anchor: Array,
     cycle_of: Array, bias: Array,
 ) -> Array:  # fmt: skip
     """Fill in the cycle that each play ends in, and its bias. Returns each cycle's gain.
@@ -56,9 +54,9 @@ def mean_values(
     The gain is the cycle's mean cost, as a multiple of `quantum` so that equal means compare
     equal. The bias sums cost minus gain up to the cycle's lowest move, where it is `anchor`.
     """
-    state, path = np.zeros(len(successor), np.uint8), np.empty(len(moves), np.int32)
-    gains, cycles = np.empty(len(moves)), 0
-    for start in moves:
+    state, path = np.zeros(len(successor), np.uint8), np.empty(len(successor), np.int32)
+    gains, cycles = np.empty(len(successor)), 0
+    for start in range(len(successor)):
         length, entry = _walk(start, successor, state, path)
         if entry >= 0:
             size = length - entry

@@ -1,6 +1,8 @@
 """A game in progress: both players' strategies, and the steps that improve them."""
 
 from collections.abc import Callable
+from copy import copy
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,28 +13,41 @@ from . import sweeps
 from .arena import Graph, nodes_reached
 from .costs import CostTable
 
-_ROW_GRAIN = 512
+T = TypeVar("T")
+Weights = tuple[float, float]  # Of a step's cost, and of the value after it.
+
+_ROW_GRAIN, _LIGHT_GRAIN = 512, 1 << 14
 
 
 class Play:
     def __init__(self, graph: Graph, cost: CostTable, strategy: Array | None = None) -> None:
-        rows, moves = len(graph.first_layer), len(graph.corner)
-        memory.require(game_bytes(graph.layers * rows, moves), "a game on this arena")
-        self.graph, self.cost = graph, cost
-        self.moves = np.arange(moves, dtype=np.int32)
+        rows = len(graph.first_layer)
+        memory.require(game_bytes(graph.layers * rows, len(graph.corner)), "a game on this arena")
+        self.cost, self.node_value = cost, np.zeros((graph.layers, rows))
         self.strategy = np.zeros((graph.layers, rows), np.int16) if strategy is None else strategy
-        self.reply = graph.row_at[graph.corner]
-        self.node_value = np.zeros((graph.layers, rows))
-        self.worst = np.zeros(moves)  # The largest node value in each move's box.
-        self.successor, self.paid = np.zeros(moves, dtype=np.int32), np.zeros(moves)
+        self._set_moves(graph, graph.row_at[graph.corner])
+
+    def _set_moves(self, graph: Graph, reply: Array) -> None:
+        self.graph, self.reply, self.moves = graph, reply, len(reply)
+        self.worst = np.zeros(self.moves)  # The largest node value in each move's box.
+        self.successor, self.paid = np.zeros(self.moves, dtype=np.int32), np.zeros(self.moves)
+
+    def restricted(self, moves: Array) -> "Play":
+        """The adversary's game on moves that the strategy does not leave, numbered anew."""
+        graph, number = self.graph, np.zeros(self.moves, dtype=np.int32)
+        number[moves] = np.arange(len(moves))
+        kept = {key: getattr(graph, key)[moves] for key in ("layer", "corner", "shape")}
+        part = copy(self)
+        part._set_moves(graph._replace(move_of=number[graph.move_of], **kept), self.reply[moves])
+        return part
 
     def improve_controller(
-        self, value: Array, weights: tuple[float, float], tolerance: float, *, loyal: bool = False
+        self, value: Array, weights: Weights, tolerance: float, *, loyal: bool = False
     ) -> int:
-        """Best choices against the moves' `value`. `weights` are those of cost and value."""
+        """Best choices against the moves' `value`. Returns how many changed."""
         return self._minimize(self.graph, value, weights, tolerance, loyal)
 
-    def final_strategy(self, value: Array, weights: tuple[float, float], tolerance: float) -> Array:
+    def final_strategy(self, value: Array, weights: Weights, tolerance: float) -> Array:
         """The same for every node, reached or not, with ties going to the lowest input."""
         everywhere = self.graph._replace(
             first_layer=np.zeros_like(self.graph.first_layer),
@@ -41,64 +56,52 @@ class Play:
         self._minimize(everywhere, value, weights, tolerance, False)
         return self.strategy
 
-    def improve_adversary(self, moves: Array, tolerance: float) -> int:
+    def improve_adversary(self, tolerance: float) -> int:
         """Best replies against the node values, which also updates `worst`."""
-        arguments = (self.graph, moves, self.node_value, tolerance, self.worst, self.reply)
-        return sum(in_chunks(sweeps.maximize, len(moves), *arguments))
+        given = (self.graph, self.node_value, tolerance)
+        return sum(in_chunks(sweeps.maximize, self.moves, *given, self.worst, self.reply))
 
-    def step(self, value: Array, weights: tuple[float, float], tolerance: float = np.inf) -> int:
-        """One step of value iteration from `value` to `worst`. Returns how many choices changed."""
+    def step(self, value: Array, weights: Weights, tolerance: float = np.inf) -> int:
+        """A step of value iteration from `value` to `worst`. Counts the controller's changes."""
         changes = self.improve_controller(value, weights, tolerance, loyal=True)
-        return changes + self.improve_adversary(self.moves, tolerance)
+        self.improve_adversary(tolerance)
+        return changes
 
-    def follow(self, moves: Array) -> None:
+    def follow(self) -> None:
         """Update `successor` and `paid` from both strategies."""
-        strategies = (self.strategy, self.reply, self.successor, self.paid)
-        in_chunks(
-            sweeps.follow, len(moves), self.graph, self.cost, moves, *strategies, grain=1 << 15
-        )
+        given = (self.graph, self.cost, self.strategy, self.reply)
+        in_chunks(sweeps.follow, self.moves, *given, self.successor, self.paid, grain=_LIGHT_GRAIN)
 
-    def commit(self, moves: Array) -> tuple[Array, Callable[[Array, tuple[float, float]], None]]:
-        """Fix the controller's choices at the nodes of `moves`.
+    def chosen_moves(self) -> Array:
+        """The moves that the controller's strategy hands over. No play leaves them."""
+        chosen = np.zeros(self.moves, dtype=np.bool_)
+        self._on_rows(sweeps.flag_chosen, self.graph, self.strategy, chosen)
+        return np.flatnonzero(chosen)
 
-        Returns the moves that those choices lead to, and a function that sets these nodes'
-        values from the values of the moves.
-        """
-        nodes = np.flatnonzero(nodes_reached(self.graph, moves))
-        after, paid = np.empty(len(nodes), dtype=np.int32), np.empty(len(nodes))
-        in_chunks(
-            sweeps.commit, len(nodes), self.graph, self.cost, nodes, self.strategy, after, paid
-        )
-        used = np.zeros(len(self.moves), dtype=np.bool_)
-        used[after] = True
+    def obey(self, value: Array) -> None:
+        """Set the nodes' undiscounted values from the controller's choices."""
+        self._on_rows(sweeps.obey, self.graph, self.cost, self.strategy, value, self.node_value)
 
-        def set_values(value: Array, weights: tuple[float, float]) -> None:
-            flat = self.node_value.reshape(-1)
-            in_chunks(
-                sweeps.spread, len(nodes), nodes, after, paid, *weights, value, flat, grain=1 << 15
-            )
+    def commit(self) -> Callable[[Array, Weights], None]:
+        """An `obey` with any weights that is quicker in repeated use, while the strategy stands."""
+        nodes = np.flatnonzero(nodes_reached(self.graph))
+        choices = nodes, np.empty(len(nodes), dtype=np.int32), np.empty(len(nodes))
+        in_chunks(sweeps.commit, len(nodes), self.graph, self.cost, self.strategy, *choices)
 
-        return self.moves[used], set_values
+        def set_values(value: Array, weights: Weights) -> None:
+            given = (*choices, *weights, value, self.node_value.reshape(-1))
+            in_chunks(sweeps.spread, len(nodes), *given, grain=_LIGHT_GRAIN)
+
+        return set_values
+
+    def _on_rows(self, sweep: Callable[..., T], *arguments: Any) -> list[T]:
+        return in_chunks(sweep, len(self.graph.first_layer), *arguments, grain=_ROW_GRAIN)
 
     def _minimize(
-        self,
-        graph: Graph,
-        value: Array,
-        weights: tuple[float, float],
-        tolerance: float,
-        loyal: bool,
+        self, graph: Graph, value: Array, weights: Weights, tolerance: float, loyal: bool
     ) -> int:
-        arguments = (
-            graph,
-            self.cost,
-            *weights,
-            value,
-            tolerance,
-            loyal,
-            self.node_value,
-            self.strategy,
-        )
-        return sum(in_chunks(sweeps.minimize, len(graph.first_layer), *arguments, grain=_ROW_GRAIN))
+        given = (graph, self.cost, *weights, value, tolerance, loyal)
+        return sum(self._on_rows(sweeps.minimize, *given, self.node_value, self.strategy))
 
 
 def game_bytes(nodes: int, moves: int) -> int:

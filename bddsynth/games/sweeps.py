@@ -62,13 +62,13 @@ def minimize(
 
 @kernel
 def maximize(
-    start: int, stop: int, graph: Graph, moves: Array, node_value: Array, tolerance: float,
+    start: int, stop: int, graph: Graph, node_value: Array, tolerance: float,
     move_value: Array, reply: Array,
 ) -> int:  # fmt: skip
-    """In each of `moves`, find the worst node. A reply stays unless it is beaten by `tolerance`."""
+    """In each move, find the worst node. A reply stays unless it is beaten by `tolerance`."""
     row_at, run_starts, changes = graph.row_at, graph.run_starts, 0
     values, rows = node_value.reshape(-1), node_value.shape[1]
-    for move in moves[start:stop]:
+    for move in range(start, stop):
         shape, corner, base = graph.shape[move], graph.corner[move], graph.layer[move] * rows
         runs = range(_at(graph.shape_offsets[shape]), _at(graph.shape_offsets[shape + 1]))
         last = graph.run_length[shape] - 1
@@ -93,11 +93,11 @@ def maximize(
 
 @kernel
 def follow(
-    start: int, stop: int, graph: Graph, cost: CostTable, moves: Array, strategy: Array,
+    start: int, stop: int, graph: Graph, cost: CostTable, strategy: Array,
     reply: Array, successor: Array, paid: Array,
 ) -> None:  # fmt: skip
-    """With both strategies fixed: the move after each of `moves`, and the cost in between."""
-    for move in moves[start:stop]:
+    """With both strategies fixed: the move after each move, and the cost in between."""
+    for move in range(start, stop):
         layer, row = graph.layer[move], reply[move]
         pair = graph.offsets[row] + strategy[layer, row]
         successor[move] = graph.move_of[pair]
@@ -106,7 +106,7 @@ def follow(
 
 @kernel
 def commit(
-    start: int, stop: int, graph: Graph, cost: CostTable, nodes: Array, strategy: Array,
+    start: int, stop: int, graph: Graph, cost: CostTable, strategy: Array, nodes: Array,
     successor: Array, paid: Array,
 ) -> None:  # fmt: skip
     """The move that the controller hands over at each of `nodes` (flat indices), and its cost."""
@@ -125,3 +125,23 @@ def spread(
     """The values of committed nodes."""
     for k in range(start, stop):
         flat_node_value[nodes[k]] = weight * paid[k] + discount * move_value[successor[k]]
+
+
+@kernel
+def obey(
+    start: int, stop: int, graph: Graph, cost: CostTable, strategy: Array, move_value: Array,
+    node_value: Array,
+) -> None:  # fmt: skip
+    """Cost plus value of the strategy's choice, at every node that a move may reach."""
+    for row in range(start, stop):
+        for layer in range(_at(graph.first_layer[row]), _at(graph.stop_layer[row])):
+            pair = _at(graph.offsets[row] + strategy[layer, row])
+            paid = cost.pair[pair] + cost.change[cost.kind[row], graph.inputs[pair], layer]
+            node_value[layer, row] = paid + move_value[_at(graph.move_of[pair])]
+
+
+@kernel
+def flag_chosen(start: int, stop: int, graph: Graph, strategy: Array, chosen: Array) -> None:
+    for row in range(start, stop):
+        for layer in range(_at(graph.first_layer[row]), _at(graph.stop_layer[row])):
+            chosen[_at(graph.move_of[_at(graph.offsets[row] + strategy[layer, row])])] = True
