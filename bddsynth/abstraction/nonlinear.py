@@ -14,7 +14,7 @@ from .tile import Image, Tile, cell_radii, input_bounds
 
 MAX_STEPS = 4096
 _PILOT_PAIRS = 512
-_WORTH_HALVING = 0.01  # cells: the least mean gain in width for which the step is halved again
+_WORTH_HALVING = 0.015  # cells per axis: the least mean gain in width for which the step is halved
 _CENTRE_ERROR = 1e-5  # cells: how well a single trajectory is followed, where that is possible
 
 
@@ -56,7 +56,7 @@ class FlowImager:
             # Most pairs should succeed at the first attempt; the rest are retried one by one.
             if both.any() and both.sum() >= 0.9 * np.isfinite(fine).sum():
                 gain = (coarse - fine)[both]
-                if self._whole_cell and gain.mean() <= _WORTH_HALVING:
+                if self._whole_cell and gain.mean() <= _WORTH_HALVING * len(self._scales):
                     break
                 if not self._whole_cell and np.quantile(gain, 0.9) <= _CENTRE_ERROR:
                     break

@@ -2,11 +2,9 @@
 
 import atexit
 import ctypes
-import importlib
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,21 +13,18 @@ import psutil
 from ..runtime import memory
 from .diagram import Diagram
 
+try:
+    from dd import cudd as backend
+except ImportError:
+    from dd import autoref as backend
+
 Function = Any  # A BDD: dd.cudd.Function, or dd.autoref.Function.
 
 _CACHE_SLOTS = 1 << 20  # Measured on cart-pole: a larger table misses the processor's cache.
 
 
-@cache
-def backend() -> Any:
-    try:
-        return importlib.import_module("dd.cudd")
-    except ImportError:
-        return importlib.import_module("dd.autoref")
-
-
 def has_cudd() -> bool:
-    return bool(backend().__name__ == "dd.cudd")
+    return bool(backend.__name__ == "dd.cudd")
 
 
 def warn_if_slow() -> None:
@@ -50,10 +45,10 @@ class Manager:
         release_unused()
         if has_cudd():
             estimate = min(1 << 30, psutil.virtual_memory().total // 2)
-            self.bdd = backend().BDD(estimate, _CACHE_SLOTS if large else 1 << 14)
+            self.bdd = backend.BDD(estimate, _CACHE_SLOTS if large else 1 << 14)
             self.bdd.configure(max_cache_hard=_CACHE_SLOTS, max_memory=budget or memory.limit())
         else:
-            self.bdd = backend().BDD()
+            self.bdd = backend.BDD()
         self.bdd.configure(reordering=False)
         self.bdd.declare(*names)
         self.true, self.false = self.bdd.true, self.bdd.false
@@ -62,7 +57,7 @@ class Manager:
     def and_exists(self, a: Function, b: Function, names: Sequence[str]) -> Function:
         """The relational product: a and b, with `names` quantified away."""
         if has_cudd():
-            return backend().and_exists(a, b, names)
+            return backend.and_exists(a, b, names)
         return self.bdd.exist(names, a & b)
 
     def tidy(self) -> None:

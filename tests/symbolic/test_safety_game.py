@@ -16,7 +16,7 @@ from bddsynth.symbolic.encoding import Encoding
 @pytest.fixture(params=["dd.cudd", "dd.autoref"])
 def backend(request, monkeypatch):
     module = pytest.importorskip(request.param)
-    monkeypatch.setattr(manager, "backend", lambda: module)
+    monkeypatch.setattr(manager, "backend", module)
 
 
 def safe_pairs_of_random_model(model):
@@ -66,7 +66,7 @@ def test_the_controller_is_a_cudd_bdd():
 
 
 def test_without_cudd_a_notice_says_how_to_get_it(monkeypatch):
-    monkeypatch.setattr(manager, "backend", lambda: importlib.import_module("dd.autoref"))
+    monkeypatch.setattr(manager, "backend", importlib.import_module("dd.autoref"))
     with pytest.warns(UserWarning, match="DD_CUDD=1") as notices:
         bddsynth.synthesize(cart())
     assert len(notices) == 1
