@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -25,6 +26,8 @@ _MARKS = (
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:\\.|[^\\])*?"""|' r"'''.*?'''|" r'"(?:\\.|[^"\\\n])*"|' r"'[^'\n]*'|#[^\n]*", re.DOTALL
 )
+#: Bytes that are not UTF-8, as the Western Windows code page reads them.
+_WINDOWS = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
 _BARE = str.maketrans({"−": "-", "–": "-", "\u200b": "", "\ufeff": "", "\x1a": ""})
 
 
@@ -115,20 +118,20 @@ def _decode(data: bytes, path: Path) -> str:
     if encoding == "utf-8-sig" and b"\0" in data[:4]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
     except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise ModelError(f"{path} is not a text file, or is cut off") from None
-        text = "".join(_decode_line(line) for line in data.splitlines(keepends=True))
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode_line(line: bytes) -> str:
-    """UTF-8 where it is valid, and otherwise the Western Windows code page."""
-    try:
-        return line.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+        raise ModelError(f"{path} is not a text file, or is cut off") from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for match in _STRING_OR_COMMENT.finditer(text):
+        if not match[0].startswith("#") and match[0] != match[0].translate(_WINDOWS):
+            line = text.count("\n", 0, match.start()) + 1
+            warnings.warn(
+                f"{path.name} is not UTF-8, so the text in line {line} was read as Windows-1252: "
+                f"{match[0].translate(_WINDOWS)[:60]}. If that is wrong, save the file as UTF-8.",
+                stacklevel=1,
+            )
+            break
+    return text.translate(_WINDOWS)
 
 
 def _override(document: dict[str, Any], key: str, value: Any) -> None:

@@ -16,7 +16,10 @@ from ..model import grid
 from ..safety.controller import Controller
 from ..text import printable
 
-_LOOKS = dict(zip(OBJECTIVES, [(BLUE, "o"), (GREEN, "s"), ("#d9822b", "^")], strict=True))
+#: Colour, marker and size. Objectives often agree, so the later ones are drawn smaller.
+_LOOKS = dict(
+    zip(OBJECTIVES, [(BLUE, "o", 9), (GREEN, "s", 4.5), ("#d9822b", "^", 5)], strict=True)
+)
 _MOST_SLICES = 6
 
 
@@ -71,23 +74,25 @@ def cost_figure(implementations: Sequence[Implementation], best: Implementation)
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     by_discount, trade_off = figure.subplots(1, 2)
     discounts = sorted({implementation.discount for implementation in implementations})
-    for objective, (colour, marker) in _LOOKS.items():
+    for objective, (colour, marker, size) in _LOOKS.items():
         own = sorted(
             (i for i in implementations if i.objective == objective), key=lambda i: i.discount
         )
         if own:
             simulated = [mean_simulated(i) for i in own]
-            look = {"color": colour, "marker": marker, "label": objective, "alpha": 0.75}
+            look = {"color": colour, "marker": marker, "markersize": size, "label": objective}
             by_discount.plot([discounts.index(i.discount) for i in own], simulated, **look)
-            trade_off.scatter(simulated, [worst_guarantee(i) for i in own], **look)
-    ring = {"s": 170, "facecolors": "none", "edgecolors": "black"}
+            trade_off.plot(simulated, [worst_guarantee(i) for i in own], linestyle="", **look)
+    ring = {"s": 230, "facecolors": "none", "edgecolors": "black"}
     by_discount.scatter(discounts.index(best.discount), mean_simulated(best), label="best", **ring)
     trade_off.scatter(mean_simulated(best), worst_guarantee(best), **ring)
 
     simulated_label = printable(f"simulated {best.cost}")
     by_discount.set(xlabel="discount", ylabel=simulated_label)
-    ticks = map(show_discount, discounts)
-    by_discount.set_xticks(range(len(discounts)), ticks, rotation=45 if len(discounts) > 9 else 0)
+    ticks = [show_discount(discount) for discount in discounts]
+    by_discount.set_xticks(
+        range(len(discounts)), ticks, rotation=45 * (len(ticks) * max(map(len, ticks)) > 45)
+    )
     by_discount.legend(frameon=False)
     trade_off.set(xlabel=simulated_label, ylabel="guarantee")
     trade_off.margins(0.1)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from ..closed_loop.drawing import SHOWN_STEPS, draw_trace, rendered
-from ..closed_loop.goal import show_discount
+from ..closed_loop.goal import OBJECTIVES, show_discount
 from ..closed_loop.simulation import simulate
 from ..closed_loop.sweep import Implementation, goal_of
 from ..runtime.files import PathLike, write_text
@@ -95,7 +95,7 @@ def _cost_section(run: Run, cost: str, implementations: Sequence[Implementation]
     headings = ["objective", "discount"]
     headings += [f"{name}: {key}" for name in best.scenarios for key in ("simulated", "guarantee")]
     rows = []
-    for own in sorted(implementations, key=lambda other: (other.objective, other.discount)):
+    for own in sorted(implementations, key=lambda i: (OBJECTIVES.index(i.objective), i.discount)):
         cells = [
             own.objective + (" with credit" if own.credit else ""),
             show_discount(own.discount),

@@ -123,6 +123,7 @@ class Run:
             self.controller, missing, trials=trials, keep=folder is not None, progress=progress
         ):
             if folder and solution:
+                stages.save_seconds(folder, self.controller)
                 stages.save_implementation(folder, figures, solution)
             self._known[goal_of(figures)] = figures
         for goal in (goal for goal in goals if trials and self._known[goal].trials is None):
@@ -132,9 +133,6 @@ class Run:
                 with folder.amending() as manifest:
                     facts = manifest["stages"][stages.file_of(goal)]
                     facts["implementation"] = asdict(self._known[goal])
-        if folder and missing:
-            with folder.amending() as manifest:
-                manifest["stages"][stages.CONTROLLER]["seconds"] = self.controller.seconds
         return [self._known[goal] for goal in goals]
 
 

@@ -86,9 +86,16 @@ def save_controller(folder: Folder, controller: Controller) -> None:
         "bits": controller.encoding.bits,
         "root": diagram.root,
         "imported": controller.imported,
-        "seconds": controller.seconds,
+        "seconds": dict(controller.seconds),
     }
     folder.save(CONTROLLER, lambda file: write_arrays(file, arrays), facts)
+
+
+def save_seconds(folder: Folder, controller: Controller) -> None:
+    """The arena is built, and timed, after the controller is saved."""
+    if folder.stages[CONTROLLER]["seconds"].keys() != controller.seconds.keys():
+        with folder.amending() as manifest:
+            manifest["stages"][CONTROLLER]["seconds"] = dict(controller.seconds)
 
 
 def load_controller(folder: Folder, abstraction: Abstraction) -> Controller:

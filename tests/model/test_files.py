@@ -22,16 +22,29 @@ def load(tmp_path, data):
         HVAC.encode("utf-8-sig"),
         HVAC.encode("utf-16"),
         HVAC.encode("utf-16-be"),
-        HVAC.encode("cp1252"),
         "# café\n".encode("cp1252") + HVAC.encode(),
         HVAC.replace("\n", "\r\n"),
         HVAC.replace("[-", "[−").replace("(-", "(−"),
         HVAC.replace(" = ", "\u00a0= "),
     ],
-    ids=["bom", "utf16", "utf16be", "cp1252", "mixed", "crlf", "minus", "nbsp"],
+    ids=["bom", "utf16", "utf16be", "cp1252 comment", "crlf", "minus", "nbsp"],
 )
+@pytest.mark.filterwarnings("error")
 def test_files_as_people_save_them(tmp_path, data):
     assert essence(load(tmp_path, data)) == essence(bddsynth.load_model("hvac"))
+
+
+def test_a_code_page_in_a_string_is_a_guess_and_says_so(tmp_path):
+    with pytest.warns(UserWarning, match="line 2 was read as Windows-1252"):
+        model = load(tmp_path, HVAC.encode("cp1252"))
+    assert essence(model) == essence(bddsynth.load_model("hvac"))
+
+
+def test_a_stray_byte_leaves_the_rest_of_its_line_alone(tmp_path):
+    model = load(
+        tmp_path, HVAC.encode().replace('"°C" }'.encode(), '"°C" } # caf'.encode() + b"\xe9")
+    )
+    assert model.states[0].unit == "°C"
 
 
 def test_greek_letters(tmp_path):

@@ -55,7 +55,7 @@ def test_a_run_of_format_1_opens_whole(tmp_path):
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
-@pytest.mark.parametrize("writes", range(1, 12))
+@pytest.mark.parametrize("writes", range(1, 13))
 def test_a_run_cut_off_at_any_write_carries_on(tmp_path, monkeypatch, writes, failure):
     calls, real = iter(range(1, 100)), os.fsync
 
@@ -71,7 +71,7 @@ def test_a_run_cut_off_at_any_write_carries_on(tmp_path, monkeypatch, writes, fa
         forbid(monkeypatch, "bddsynth.saving.pipeline.abstract")
     if writes > 7:
         forbid(monkeypatch, "bddsynth.saving.pipeline.controller_for")
-        assert len(bddsynth.open_run(tmp_path).implementations) == (writes > 9)
+        assert len(bddsynth.open_run(tmp_path).implementations) == (writes > 10)
     bddsynth.run(cart(), "DR", [0.25, 0.5], out=tmp_path)
     assert [i.discount for i in bddsynth.open_run(tmp_path).implementations] == [0.25, 0.5]
     assert len(contents(tmp_path)) == 6
