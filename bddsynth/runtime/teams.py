@@ -16,7 +16,7 @@ from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 from ..errors import BddsynthError, InputError
-from . import settings
+from . import memory, settings
 
 T = TypeVar("T")
 
@@ -25,6 +25,7 @@ class Team:
     """The calling process alone. `map` uses its threads."""
 
     size = 1
+    overhead = 50e6  # Bytes of this machine that a worker takes, besides what it is given to hold.
 
     def map(self, task: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]) -> Iterator[T]:
         """Yield ``task(shared, item)`` for each item, in order, with few results in flight."""
@@ -48,6 +49,8 @@ class Team:
 
 class Processes(Team):
     """One local process for each placed thing."""
+
+    overhead = 350e6
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -76,6 +79,8 @@ class Processes(Team):
 
 class Cluster(Team):
     """The workers of a Dask scheduler."""
+
+    overhead = 0
 
     def __init__(self, address: str) -> None:
         try:
@@ -117,13 +122,18 @@ class Cluster(Team):
 
 @contextmanager
 def assemble(*, large: bool = False) -> Iterator[Team]:
-    """The team that the settings ask for. Unasked, only `large` work repays starting processes."""
+    """The team that the settings ask for. Unasked, only `large` work repays starting processes.
+
+    There are no more processes than the memory limit leaves room for.
+    """
     chosen = settings.current()
     team = Team()
     if chosen.scheduler is not None:
         team = Cluster(chosen.scheduler)
     elif settings.jobs() > 1 and (large or chosen.jobs is not None):
-        team = Processes(settings.jobs())
+        affordable = int((memory.limit() - memory.in_use()) // (2 * Processes.overhead))
+        if affordable > 1:
+            team = Processes(min(settings.jobs(), affordable))
     with closing(team):
         yield team
 

@@ -64,7 +64,7 @@ def _solve(
         else:
             on_inputs.append(condition)
 
-    handles = team.place(_slices(abstraction, layout, on_inputs, team.size, large))
+    handles = team.place(_slices(abstraction, layout, on_inputs, team, large))
     history = [int(manager.bdd.count(winning, len(cell_bits)))]
     while True:
         progress(Progress("safety", len(history) - 1, None, f"{history[-1]:,} cells in play"))
@@ -101,12 +101,16 @@ def _layout(abstraction: Abstraction) -> Layout:
 
 
 def _slices(
-    abstraction: Abstraction, layout: Layout, conditions: list[Predicate], workers: int, large: bool
+    abstraction: Abstraction,
+    layout: Layout,
+    conditions: list[Predicate],
+    team: teams.Team,
+    large: bool,
 ) -> list[Slice]:
     inputs = _coarse_to_fine(abstraction.model.input_count)
-    workers = min(workers, len(inputs))
-    memory.require(50e6 * workers, "the safety game")
-    budget = (memory.limit() - memory.in_use()) // workers
+    workers = min(team.size, len(inputs))
+    memory.require(team.overhead * workers, "the safety game")
+    budget = max(int((memory.limit() - memory.in_use()) / workers - team.overhead), 1)
     slices = []
     for own in (inputs[k::workers] for k in range(workers)):
         factors = []

@@ -91,6 +91,16 @@ def test_the_memory_limit_is_asked_before_memory_is_taken():
         bddsynth.synthesize(huge)
 
 
+def test_cudd_stops_at_the_memory_limit(monkeypatch):
+    pytest.importorskip("dd.cudd")
+    monkeypatch.setattr("bddsynth.runtime.memory.in_use", lambda: 10**9 - 51 * 10**6)
+    with (
+        bddsynth.resources(memory_limit=10**9),
+        pytest.raises(bddsynth.MemoryLimitError, match="BDDs"),
+    ):
+        bddsynth.synthesize(bddsynth.load_model("dcdc"))
+
+
 def test_help_imports_no_numerics():
     code = "import sys, bddsynth_cli.main; print({'numpy', 'numba', 'dd'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
