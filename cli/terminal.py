@@ -91,17 +91,22 @@ class Display:
             redirect_stdout=False,
         )
         self._tasks: dict[str, bars.TaskID] = {}
-        self._last_line, self._noticed = time.monotonic(), set[str]()
+        self._last_line, self._within, self._noticed = time.monotonic(), "", set[str]()
 
     def __call__(self, report: "Progress") -> None:
         detail = printable(report.detail)
         if report.total is None:
             detail = f"step {report.done} {detail}"
         if not self._console.is_terminal:
+            share = f" {report.done:,}/{report.total:,}" if report.total else ""
+            line = f"{report.stage}:{share} {detail}"
+            if report.stage in _STEPS_OF_A_GAME:
+                line = f"{self._within}; {line}"
+            else:
+                self._within = line
             if time.monotonic() - self._last_line > _QUIET_SECONDS:
                 self._last_line = time.monotonic()
-                share = f" {report.done:,}/{report.total:,}" if report.total else ""
-                say(f"{report.stage}:{share} {detail}", errors=True)
+                say(line, errors=True)
             return
         if report.stage not in self._tasks:
             for stage in list(self._tasks):

@@ -11,8 +11,8 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..errors import BddsynthError, InputError
@@ -26,6 +26,8 @@ class Team:
 
     size = 1
     overhead = 50e6  # Bytes of this machine that a worker takes, besides what it is given to hold.
+    failures: tuple[type[BaseException], ...] = ()  # What is raised when the workers are lost.
+    advice = ""
 
     def map(self, task: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]) -> Iterator[T]:
         """Yield ``task(shared, item)`` for each item, in order, with few results in flight."""
@@ -51,6 +53,8 @@ class Processes(Team):
     """One local process for each placed thing."""
 
     overhead = 350e6
+    failures = (BrokenExecutor,)
+    advice = "a worker process was killed, perhaps for lack of memory. Try fewer jobs."
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -81,10 +85,12 @@ class Cluster(Team):
     """The workers of a Dask scheduler."""
 
     overhead = 0
+    advice = "the cluster lost its scheduler, or its workers again and again. See their logs."
 
     def __init__(self, address: str) -> None:
         try:
-            from distributed import Client
+            from distributed import Client, KilledWorker
+            from distributed.comm import CommClosedError
         except ImportError as error:
             raise InputError(
                 "a scheduler needs Dask: install bddsynth with its 'cluster' extra"
@@ -99,6 +105,7 @@ class Cluster(Team):
             self.close()
             raise InputError(f"the Dask scheduler at {address} has no workers") from error
         self.size = len(self._client.nthreads())
+        self.failures = (KilledWorker, CommClosedError, CancelledError)
 
     def map(self, task: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]) -> Iterator[T]:
         (handle,) = self.place([shared])
@@ -113,8 +120,7 @@ class Cluster(Team):
         return [self._client.submit(_itself, thing, pure=False) for thing in things]
 
     def call(self, function: Callable[..., T], handles: list[Any], *args: Any) -> list[T]:
-        futures = [self._client.submit(function, handle, *args, pure=False) for handle in handles]
-        return [future.result() for future in futures]
+        return _gather(self._client.submit(function, at, *args, pure=False) for at in handles)
 
     def close(self) -> None:
         self._client.close()
@@ -134,8 +140,12 @@ def assemble(*, large: bool = False) -> Iterator[Team]:
         affordable = int((memory.limit() - memory.in_use()) // (2 * Processes.overhead))
         if affordable > 1:
             team = Processes(min(settings.jobs(), affordable))
-    with closing(team):
+    try:
         yield team
+    except team.failures as error:
+        raise BddsynthError(team.advice) from error
+    finally:
+        team.close()
 
 
 def _in_order(submit: Callable[[Any], Any], items: Iterable[Any], ahead: int) -> Iterator[Any]:
@@ -149,12 +159,7 @@ def _in_order(submit: Callable[[Any], Any], items: Iterable[Any], ahead: int) ->
 
 
 def _gather(futures: Iterable[Any]) -> list[Any]:
-    try:
-        return [future.result() for future in list(futures)]
-    except BrokenExecutor as error:
-        raise BddsynthError(
-            "a worker process was killed, perhaps for lack of memory. Try fewer jobs."
-        ) from error
+    return [future.result() for future in list(futures)]
 
 
 def _on_one_core(task: Callable[[Any, Any], T], shared: Any, item: Any) -> T:

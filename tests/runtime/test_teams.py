@@ -44,6 +44,19 @@ def test_worker_processes(alone):
         assert study() == alone
 
 
+def test_a_killed_worker_process_gets_a_message():
+    others = set(psutil.Process().children())
+
+    def kill(report):
+        if (report.stage, report.done) == ("safety", 2):
+            for child in set(psutil.Process().children()) - others:
+                if "popen_loky" in " ".join(child.cmdline()):
+                    child.kill()
+
+    with bddsynth.resources(jobs=2), pytest.raises(bddsynth.BddsynthError, match="was killed"):
+        bddsynth.synthesize(cart(), progress=kill)
+
+
 @pytest.mark.parametrize(
     ("objective", "discount"), [("worst", 0.75), ("worst", 1), ("expected", 0.5)]
 )
