@@ -8,7 +8,14 @@ import bddsynth
 
 from . import modelling, solving, using
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+# Plain help: rendering it with rich would double the time that it takes.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 100},
+)
 
 app.command()(solving.run)
 app.command()(solving.synthesize)

@@ -66,7 +66,7 @@ def new(
 def info(
     model: options.ModelName, overrides: options.Overrides = None, as_json: options.Json = False
 ) -> None:
-    """Show a model's sizes, its factors and a memory estimate, without solving anything."""
+    """Show a model's sizes, factors and memory estimate."""
     with command(as_json=as_json):
         from bddsynth.safety.estimate import estimate
 

@@ -11,8 +11,6 @@ import bddsynth
 if TYPE_CHECKING:
     from bddsynth import Model
 
-_MACHINE = "Resources"
-
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A model file, or a bundled model.")]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A saved run.")]
 Costs = Annotated[
@@ -55,20 +53,17 @@ Force = Annotated[bool, Option("--force", help="Start anew, even if the place is
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Jobs = Annotated[
     int | None,
-    Option("--jobs", metavar="N", help="Local cores. By default, all.", rich_help_panel=_MACHINE),
+    Option("--jobs", metavar="N", help="Local cores. By default, all."),
 ]
 MemoryLimit = Annotated[
     str | None,
     Option(
-        "--memory-limit",
-        metavar="SIZE",
-        help="Such as 4GB. By default, what the machine has free.",
-        rich_help_panel=_MACHINE,
+        "--memory-limit", metavar="SIZE", help="Such as 4GB. By default, what the machine has free."
     ),
 ]
 Scheduler = Annotated[
     str | None,
-    Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler.", rich_help_panel=_MACHINE),
+    Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler."),
 ]
 
 

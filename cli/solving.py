@@ -31,7 +31,7 @@ def run(
     memory_limit: options.MemoryLimit = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Synthesize, solve each game, simulate, compare, and name the best."""
+    """Synthesize, solve each game, simulate and compare."""
     with command(jobs, memory_limit, scheduler, as_json=as_json) as display:
         wanted = (costs or None, discounts or None, objectives or None)
         loaded = options.read_model(model, overrides)
@@ -89,7 +89,7 @@ def import_scots(
     jobs: options.Jobs = None,
     memory_limit: options.MemoryLimit = None,
 ) -> None:
-    """Check a SCOTS controller against a model, and save it as a run."""
+    """Check a SCOTS controller, and save it as a run."""
     with command(jobs, memory_limit, as_json=as_json) as display:
         loaded = options.read_model(model, overrides)
         result = bddsynth.import_scots(file, loaded, out=out, force=force, progress=display)

@@ -36,7 +36,7 @@ def simulate(
     jobs: options.Jobs = None,
     memory_limit: options.MemoryLimit = None,
 ) -> None:
-    """Run the closed loop once, and write the trace as CSV and as a picture."""
+    """Write one closed-loop trace, as CSV and as a picture."""
     with command(jobs, memory_limit, as_json=as_json) as display:
         from bddsynth.closed_loop.drawing import write_trace_picture
         from bddsynth.export.tables import write_trace
@@ -79,7 +79,7 @@ def export(
     jobs: options.Jobs = None,
     memory_limit: options.MemoryLimit = None,
 ) -> None:
-    """Write the safety controller or an implementation for a device or another tool."""
+    """Write a controller for a device or another tool."""
     with command(jobs, memory_limit, as_json=as_json) as display:
         from bddsynth.export.formats import check_format
 

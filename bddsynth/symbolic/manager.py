@@ -41,11 +41,12 @@ def warn_if_slow() -> None:
 class Manager:
     """Variables in a fixed order, and moving diagrams in and out in bulk."""
 
-    def __init__(self, names: Iterable[str], *, budget: int | None = None, large: bool = False):
+    def __init__(self, names: Iterable[str], *, budget: int | None = None) -> None:
+        """A manager with a `budget` of bytes does the heavy work, and starts with a full cache."""
         release_unused()
         if has_cudd():
             estimate = min(1 << 30, psutil.virtual_memory().total // 2)
-            self.bdd = backend.BDD(estimate, _CACHE_SLOTS if large else 1 << 14)
+            self.bdd = backend.BDD(estimate, _CACHE_SLOTS if budget else 1 << 14)
             self.bdd.configure(max_cache_hard=_CACHE_SLOTS, max_memory=budget or memory.limit())
         else:
             self.bdd = backend.BDD()

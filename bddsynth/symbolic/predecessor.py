@@ -26,7 +26,6 @@ class Slice:
     factors: list[tuple[list[FactorBoxes], Array]]
     conditions: list[Predicate]  # Those parts of the safe set that depend on the input.
     budget: int  # Bytes.
-    large: bool
 
     @cached_property
     def solver(self) -> "_Solver":
@@ -51,7 +50,7 @@ def controller(piece: Slice, winning: Diagram) -> tuple[Diagram, int]:
 class _Solver:
     def __init__(self, piece: Slice) -> None:
         layout = self.layout = piece.layout
-        manager = self.manager = Manager(layout.order(), budget=piece.budget, large=piece.large)
+        manager = self.manager = Manager(layout.order(), budget=piece.budget)
         self.cell_bits = layout.present(layout.states)
         self.spans = {axis: cells_of_box(manager, layout, axis) for axis in layout.states}
         self.cubes = [self._cube(int(number)) for number in piece.inputs]

@@ -38,7 +38,7 @@ def solve_safety(
     large = model.cell_count * model.input_count >= _LARGE
     try:
         with teams.assemble(large=large) as team, within_budget():
-            return _solve(abstraction, list(safe), team, large, progress)
+            return _solve(abstraction, list(safe), team, progress)
     finally:
         release_unused()
 
@@ -47,7 +47,6 @@ def _solve(
     abstraction: Abstraction,
     safe: list[Predicate],
     team: teams.Team,
-    large: bool,
     progress: Reporter,
 ) -> Solution:
     layout = _layout(abstraction)
@@ -64,7 +63,7 @@ def _solve(
         else:
             on_inputs.append(condition)
 
-    handles = team.place(_slices(abstraction, layout, on_inputs, team, large))
+    handles = team.place(_slices(abstraction, layout, on_inputs, team))
     history = [int(manager.bdd.count(winning, len(cell_bits)))]
     while True:
         progress(Progress("safety", len(history) - 1, None, f"{history[-1]:,} cells in play"))
@@ -105,7 +104,6 @@ def _slices(
     layout: Layout,
     conditions: list[Predicate],
     team: teams.Team,
-    large: bool,
 ) -> list[Slice]:
     inputs = _coarse_to_fine(abstraction.model.input_count)
     workers = min(team.size, len(inputs))
@@ -121,7 +119,7 @@ def _slices(
             spans = [slice(start, start + cells) for start in starts]
             boxes = [FactorBoxes(part.factor, part.first[:, s], part.count[:, s]) for s in spans]
             factors.append((boxes, uses))
-        slices.append(Slice(layout, own, factors, conditions, budget, large))
+        slices.append(Slice(layout, own, factors, conditions, budget))
     return slices
 
 
