@@ -1,5 +1,6 @@
 """The `bddsynth` command. Commands import the library's stages late, so that help is quick."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -47,4 +48,7 @@ def _top(
 
 
 def main() -> None:
-    app(prog_name="bddsynth")
+    try:
+        app(prog_name="bddsynth")
+    finally:
+        gc.freeze()  # Spares the exit a search for garbage among the compiler's many objects.

@@ -12,11 +12,12 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
+import psutil
 import typer
 from rich.console import Console
 from rich.table import Table
@@ -51,22 +52,37 @@ MODELS: dict[str, tuple[str, dict[str, Any], bool]] = {
 CASES = [*MODELS, "commands"]
 
 
+class Watch:
+    """Samples the memory of this process's descendants. From outside, it does not slow them."""
+
+    def __init__(self) -> None:
+        self._peak = 0
+        threading.Thread(target=self._sample_often, daemon=True).start()
+
+    def peak(self) -> int:
+        """Since the last call."""
+        self._sample()
+        peak, self._peak = self._peak, 0
+        return peak
+
+    def _sample(self) -> None:
+        with suppress(psutil.Error):
+            children = psutil.Process().children(recursive=True)
+            self._peak = max(self._peak, sum(child.memory_info().rss for child in children))
+
+    def _sample_often(self) -> None:
+        while True:
+            time.sleep(0.1)
+            self._sample()
+
+
 @contextmanager
 def measured(stage: str) -> Iterator[dict[str, Any]]:
     """Prints one line of JSON when the stage is done."""
     row: dict[str, Any] = {"stage": stage}
-    done, sizes = threading.Event(), [memory.in_use()]
-
-    def watch() -> None:
-        while not done.wait(0.1):
-            sizes.append(memory.in_use())
-
-    threading.Thread(target=watch, daemon=True).start()
     started = time.perf_counter()
     yield row
-    row["seconds"] = time.perf_counter() - started
-    done.set()
-    print(json.dumps({"peak_bytes": max(*sizes, memory.in_use())} | row), flush=True)
+    print(json.dumps(row | {"seconds": time.perf_counter() - started}), flush=True)
 
 
 def measure_model(source: str, overrides: dict[str, Any], games: bool) -> None:
@@ -76,7 +92,7 @@ def measure_model(source: str, overrides: dict[str, Any], games: bool) -> None:
         row["size"] = f"{model.cell_count * model.input_count:,} pairs"
     with measured("safety") as row:
         controller = controller_for(abstraction, 0, silent)
-    print(json.dumps({"winning_states": controller.winning_states}))
+        row["size"] = f"{controller.winning_states:,} winning cells"
     bench = Workbench.of(controller)
     with measured("arena") as row:
         row["size"] = f"{len(bench.arena.pairs):,} winning pairs"
@@ -93,17 +109,17 @@ def measure_model(source: str, overrides: dict[str, Any], games: bool) -> None:
             row["size"] = f"ν = {optimum.gain[bench.first_pairs(strategy, bench.starts)][0]:.5g}"
 
 
-def measure_commands() -> None:
+def command_rows() -> Iterator[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as empty:
         for stage, words, cache in (
             ("--help", "--help", {}),
+            ("synthesize hvac", "synthesize hvac", {}),
             ("run hvac --cost DR", "run hvac --cost DR", {}),
             ("the same, nothing compiled", "run hvac --cost DR", {"NUMBA_CACHE_DIR": empty}),
         ):
-            own = memory.in_use()
-            with measured(stage) as row:
-                row["own_bytes"] = own
-                command(words, cache)
+            started = time.perf_counter()
+            command(words, cache)
+            yield {"stage": stage, "seconds": time.perf_counter() - started}
 
 
 def command(words: str, env: dict[str, str]) -> None:
@@ -111,20 +127,12 @@ def command(words: str, env: dict[str, str]) -> None:
     subprocess.run(line, env=os.environ | env, check=True, capture_output=True)
 
 
-def rows_of(case: str, tell: Callable[[str], None]) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = []
+def model_rows(case: str) -> Iterator[dict[str, Any]]:
     line = [sys.executable, __file__, "--inside", case]
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as process:
-        for entry in map(json.loads, process.stdout or ()):
-            if "stage" not in entry:
-                rows[-1]["size"] = f"{entry['winning_states']:,} winning cells"
-                continue
-            entry["peak_bytes"] -= entry.pop("own_bytes", 0)
-            rows.append({"case": case} | entry)
-            tell(f"{case}: {entry['stage']}: {entry['seconds']:.2f} s")
+        yield from map(json.loads, process.stdout or ())
     if process.returncode:
         raise SystemExit(f"the case {case} failed")
-    return rows
 
 
 def main(
@@ -135,12 +143,17 @@ def main(
 ) -> None:
     """Measure time and peak memory for each stage. All cases take about a quarter of an hour."""
     if inside:
-        return measure_commands() if inside == "commands" else measure_model(*MODELS[inside])
+        return measure_model(*MODELS[inside])
     for case in set(cases or ()) - set(CASES):
         raise typer.BadParameter(f"{case!r} is not one of {', '.join(CASES)}")
     for words in ("run boiler --cost IS", "synthesize hvac", "synthesize pendulum"):
         command(words, {})
-    rows = [row for case in cases or CASES for row in rows_of(case, Console(stderr=True).log)]
+    rows, watch = [], Watch()
+    for case in cases or CASES:
+        watch.peak()
+        for row in command_rows() if case == "commands" else model_rows(case):
+            rows.append({"case": case, **row, "peak_bytes": watch.peak()})
+            print(f"{case}: {row['stage']}: {row['seconds']:.2f} s", file=sys.stderr)
     machine = {
         "system": platform.platform(),
         "python": platform.python_version(),

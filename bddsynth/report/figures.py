@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ..arrays import Array
 from ..closed_loop.drawing import BLUE, GREEN, RED, label, styled
@@ -100,6 +100,9 @@ def cost_figure(implementations: Sequence[Implementation], best: Implementation)
     if _spans_decades(np.array([mean_simulated(i) for i in implementations])):
         by_discount.set_yscale("log")
         trade_off.set_xscale("log")
+        for axis in (by_discount.yaxis, trade_off.xaxis):  # The usual labels need math text.
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
     return figure
 
 

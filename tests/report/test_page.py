@@ -5,6 +5,7 @@ import pytest
 from samples import CART, cart, random_model
 
 import bddsynth
+from bddsynth.report.figures import cost_figure
 
 
 class Page(HTMLParser):
@@ -35,6 +36,15 @@ def test_the_page_is_self_contained_and_has_the_figures(saved_cart, tmp_path):
     assert [picture[:4] for picture in page.pictures] == [b"\x89PNG"] * (1 + 2 * 3)
     assert f"winning pairs|{run.controller.winning_pairs:,}|" in page.text
     assert f"|{run.best('DR').scenarios['wave'].guarantee:.3f}|" in page.text
+
+
+def test_logarithmic_axes_have_plain_labels():
+    found = bddsynth.run(cart(costs={"far": "x^4"}), None, [0, 0.75]).implementations
+    panel = cost_figure(found, found[1]).axes[0]
+    assert panel.get_yscale() == "log"
+    assert [float(tick.get_text()) for tick in panel.get_yticklabels()] == pytest.approx(
+        panel.get_yticks()
+    )
 
 
 def test_a_models_text_stays_text(tmp_path):
