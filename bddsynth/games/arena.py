@@ -19,6 +19,8 @@ from ..runtime import memory
 from ..runtime.kernels import in_chunks, kernel
 from ..safety.pairs import Pairs
 
+_BAND = 1 << 14  # Boxes.
+
 
 class Graph(NamedTuple):
     """What the compiled loops see. Node values are arrays shaped (layers, rows)."""
@@ -102,8 +104,12 @@ def build_arena(
 
 
 def _layered(flat: Graph, layers: int) -> Graph:
-    moves, move_of = _distinct(flat.inputs.astype(np.int64) * len(flat.corner) + flat.move_of)
-    layer, box = np.divmod(moves, len(flat.corner))
+    """Moves are sorted by layer within bands of boxes, so that a sweep stays in the cache."""
+    size = min(_BAND, len(flat.corner))
+    band, place = np.divmod(flat.move_of, size)
+    moves, move_of = _distinct((band.astype(np.int64) * layers + flat.inputs) * size + place)
+    band, layer = np.divmod(moves // size, layers)
+    box = band * size + moves % size
     graph = flat._replace(
         layers=layers,
         move_of=move_of,

@@ -36,11 +36,17 @@ def minimize(
         for rank in range(options):
             pair = _at(offset + rank)
             base[rank] = weight * cost.pair[pair] + discount * move_value[_at(graph.move_of[pair])]
-        for rank in range(options):
-            own, chosen = base[rank], inputs[offset + rank]
+        last = options - 1
+        for i in range(0, options, 4):  # Four inputs at a time, to go through `least` less often.
+            j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+            own = base[i], base[j], base[k], base[m]
+            four = inputs[offset + i], inputs[offset + j], inputs[offset + k], inputs[offset + m]
             for layer in layers:
-                value = own + weight * change[kind, chosen, layer]
-                least[layer] = value if value < least[layer] else least[layer]
+                best = least[layer]
+                for n in range(4):
+                    value = own[n] + weight * change[kind, _at(four[n]), layer]
+                    best = value if value < best else best
+                least[layer] = best
         for layer in layers:
             node_value[layer, row] = least[layer]
         if tolerance == np.inf:

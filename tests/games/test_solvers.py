@@ -71,6 +71,22 @@ def test_discounted(seed, discount):
         assert solution.strategy[node] == np.flatnonzero(worth <= min(worth) + 1e-13)[0]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_many_inputs_and_bands_against_value_iteration(seed, monkeypatch):
+    monkeypatch.setattr("bddsynth.games.arena._BAND", 5)
+    game = Game(seed, cells=12, inputs=11, widest=4)
+    expected = dict.fromkeys(game.options, 0.0)
+    for _ in range(45):
+        expected = {
+            node: min(cost + max(map(expected.get, to)) for cost, to in choices) / 2
+            for node, choices in game.options.items()
+        }
+    solution = solve_discounted(game.graph, game.cost, 0.5)
+    chosen, after = game.fixed(solution.strategy), game.after(solution.strategy, solution.value)
+    found = {node: (chosen[node][0] + after[node]) / 2 for node in chosen}
+    assert found == pytest.approx(expected, abs=1e-9)
+
+
 @pytest.mark.parametrize("warm_up", [True, False])
 def test_mean_payoff(warm_up, monkeypatch):
     if not warm_up:  # On games this small, it would leave the policy iteration nothing to do.
