@@ -15,7 +15,7 @@ GUARDED_AT_MOST, EXPECTED_AT_MOST = 1.1, 0.7
 def main(models: Models = None, out: Out = None) -> None:
     """Compare each objective's best discount. Exits with 1 if a target is missed.
 
-    Cart-pole takes about half an hour.
+    Cart-pole takes up to half an hour.
     """
     headings = [
         f"{name}\n{part}" for name in OBJECTIVES for part in ("cost (discount)", "guarantee")
