@@ -8,10 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .closed_loop.objectives import optimize
-    from .closed_loop.policy import Policy
-    from .closed_loop.simulation import Trace, simulate
-    from .closed_loop.sweep import Implementation
     from .errors import (
         BddsynthError,
         CheckFailedError,
@@ -22,17 +18,21 @@ if TYPE_CHECKING:
         OutsideWinningSetError,
     )
     from .export.formats import write_export
-    from .export.importing import import_scots
-    from .model.builders import build_model, linear_model
-    from .model.files import load_model
+    from .loading.builders import build_model, linear_model
+    from .loading.files import load_model
     from .model.problem import Model
+    from .optimization.figures import Implementation
+    from .optimization.objectives import optimize
+    from .policies.policy import Policy
     from .report.page import write_report
+    from .runs.importing import import_scots
+    from .runs.pipeline import open_run, run
+    from .runs.run import Run
     from .runtime.progress import Progress
     from .runtime.settings import resources
-    from .safety.controller import Controller
-    from .safety.synthesis import synthesize
-    from .saving.pipeline import open_run, run
-    from .saving.runs import Run
+    from .simulation.traces import Trace, simulate
+    from .synthesis.controller import Controller
+    from .synthesis.solving import synthesize
     from .verification.checks import verify
 
 __version__ = "0.1.0"
@@ -68,23 +68,23 @@ __all__ = [
 ]
 
 _HOMES = {
-    "closed_loop.objectives": ["optimize"],
-    "closed_loop.policy": ["Policy"],
-    "closed_loop.simulation": ["Trace", "simulate"],
-    "closed_loop.sweep": ["Implementation"],
+    "optimization.objectives": ["optimize"],
+    "policies.policy": ["Policy"],
+    "simulation.traces": ["Trace", "simulate"],
+    "optimization.figures": ["Implementation"],
     "errors": [name for name in __all__ if name.endswith("Error")],
     "export.formats": ["write_export"],
-    "export.importing": ["import_scots"],
-    "model.builders": ["build_model", "linear_model"],
-    "model.files": ["load_model"],
+    "runs.importing": ["import_scots"],
+    "loading.builders": ["build_model", "linear_model"],
+    "loading.files": ["load_model"],
     "model.problem": ["Model"],
     "report.page": ["write_report"],
     "runtime.progress": ["Progress"],
     "runtime.settings": ["resources"],
-    "safety.controller": ["Controller"],
-    "safety.synthesis": ["synthesize"],
-    "saving.pipeline": ["open_run", "run"],
-    "saving.runs": ["Run"],
+    "synthesis.controller": ["Controller"],
+    "synthesis.solving": ["synthesize"],
+    "runs.pipeline": ["open_run", "run"],
+    "runs.run": ["Run"],
     "verification.checks": ["verify"],
 }
 

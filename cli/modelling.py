@@ -15,7 +15,7 @@ from .terminal import command, print_json, say
 def models(as_json: options.Json = False) -> None:
     """List the bundled models."""
     with command(as_json=as_json):
-        from bddsynth.model.files import bundled_models
+        from bddsynth.loading.files import bundled_models
 
         listed = []
         for name, path in bundled_models().items():
@@ -48,7 +48,7 @@ def new(
     """Write a commented starter model that runs as it is."""
     with command():
         from bddsynth.errors import unknown
-        from bddsynth.model.files import bundled_models
+        from bddsynth.loading.files import bundled_models
         from bddsynth.runtime.files import write_text
 
         if file.is_dir():
@@ -68,7 +68,7 @@ def info(
 ) -> None:
     """Show a model's sizes, factors and memory estimate."""
     with command(as_json=as_json):
-        from bddsynth.safety.estimate import estimate
+        from bddsynth.synthesis.estimate import estimate
 
         from .tables import show_estimate
 

@@ -81,7 +81,7 @@ def read_size(text: str) -> int:
 
 def _override(text: str) -> tuple[str, Any]:
     """The value is TOML where it reads as such, and otherwise text, which may be an expression."""
-    from bddsynth.model.files import read_toml
+    from bddsynth.loading.files import read_toml
 
     key, sign, value = (part.strip() for part in text.partition("="))
     if not key or not sign:

@@ -100,7 +100,7 @@ def import_scots(
 def _show(
     result: "Run", found: Sequence["Implementation"] | None, tuned: bool, as_json: bool
 ) -> None:
-    from bddsynth.saving.summary import controller_summary, run_summary
+    from bddsynth.runs.summary import controller_summary, run_summary
 
     from . import tables
 

@@ -8,11 +8,11 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from bddsynth import Controller, Implementation
-from bddsynth.closed_loop import tuning
-from bddsynth.closed_loop.goal import show_discount
-from bddsynth.closed_loop.sweep import mean_simulated, worst_guarantee
+from bddsynth.optimization import tuning
+from bddsynth.optimization.figures import mean_simulated, worst_guarantee
+from bddsynth.policies.criterion import show_discount
+from bddsynth.runs.summary import by_cost, describe_bound, size_rows
 from bddsynth.runtime.memory import readable
-from bddsynth.saving.summary import by_cost, describe_bound, size_rows
 from bddsynth.text import figure, printable
 from bddsynth.verification.checks import Check
 

@@ -38,8 +38,8 @@ def simulate(
 ) -> None:
     """Write one closed-loop trace, as CSV and as a picture."""
     with command(jobs, memory_limit, as_json=as_json) as display:
-        from bddsynth.closed_loop.drawing import write_trace_picture
         from bddsynth.export.tables import write_trace
+        from bddsynth.report.drawing import write_trace_picture
 
         saved = bddsynth.open_run(folder)
         out = _target(saved, out or folder, "trace.csv")
@@ -158,7 +158,7 @@ def _policy(
 
 
 def _target(saved: "Run", path: Path, name_in_folder: str = "") -> Path:
-    from bddsynth.saving.folder import Folder
+    from bddsynth.storage.folder import Folder
 
     if path.is_dir():
         path /= name_in_folder
@@ -172,6 +172,6 @@ def _named(policy: "Policy") -> dict[str, object]:
 
 
 def _title(policy: "Policy") -> str:
-    from bddsynth.closed_loop.policy import solution_of
+    from bddsynth.policies.policy import solution_of
 
-    return str(solution_of(policy).goal)
+    return str(solution_of(policy).criterion)

@@ -24,11 +24,11 @@ from rich.table import Table
 
 import bddsynth
 from bddsynth.abstraction.build import abstract
-from bddsynth.closed_loop.workbench import Workbench
 from bddsynth.games.discounted import solve_discounted
+from bddsynth.policies.cost_games import CostGames
 from bddsynth.runtime import memory, settings
 from bddsynth.runtime.progress import silent
-from bddsynth.safety.synthesis import controller_for
+from bddsynth.synthesis.solving import controller_for
 
 COUPLED = str(Path(__file__).with_name("coupled.toml"))
 DISCOUNT = 225 / 256
@@ -93,20 +93,20 @@ def measure_model(source: str, overrides: dict[str, Any], games: bool) -> None:
     with measured("safety") as row:
         controller = controller_for(abstraction, 0, silent)
         row["size"] = f"{controller.winning_states:,} winning cells"
-    bench = Workbench.of(controller)
+    games = CostGames.of(controller)
     with measured("arena") as row:
-        row["size"] = f"{len(bench.arena.pairs):,} winning pairs"
+        row["size"] = f"{len(games.arena.pairs):,} winning pairs"
     for cost in model.costs if games else ():
         with measured(f"{cost}, discount 225/256"):
-            table = bench.cost_bound(cost)
+            table = games.cost_bound(cost)
             strategy = solve_discounted(
-                bench.arena.graph(table.has_memory), table, DISCOUNT
+                games.arena.graph(table.has_memory), table, DISCOUNT
             ).strategy
         with measured(f"{cost}, its guarantee"):
-            bench.guarantee(cost, strategy, bench.starts)
+            games.guarantee(cost, strategy, games.starts)
         with measured(f"{cost}, mean payoff") as row:
-            strategy, optimum = bench.optimum(cost, silent)
-            row["size"] = f"ν = {optimum.gain[bench.first_pairs(strategy, bench.starts)][0]:.5g}"
+            strategy, optimum = games.optimum(cost, silent)
+            row["size"] = f"ν = {optimum.gain[games.first_pairs(strategy, games.starts)][0]:.5g}"
 
 
 def command_rows() -> Iterator[dict[str, Any]]:

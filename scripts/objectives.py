@@ -7,7 +7,8 @@ from reproduce import DISCOUNTS, RESULTS, SIZES, Models, Out, solved
 from rich.console import Console
 from rich.table import Table
 
-from bddsynth.closed_loop.goal import OBJECTIVES, show_discount
+from bddsynth.optimization.objectives import OBJECTIVES
+from bddsynth.policies.criterion import show_discount
 
 GUARDED_AT_MOST, EXPECTED_AT_MOST = 1.1, 0.7
 

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from bddsynth.model.expression import evaluate
+from bddsynth.language.expression import evaluate
 
 
 def grid_indices(axes):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..model.expression import Expr
+from ..language.expression import Expr
 from ..model.problem import Model
 from ..numerics.matrices import Matrices, exponential, flow, round_up
 from ..numerics.program import Bounds, Program

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..language.expression import Expr
 from ..model import grid
-from ..model.expression import Expr
 from ..model.grid import Axis, StateAxis
 from ..model.problem import Model
 from ..numerics.program import Program

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
-from ..model.expression import ZERO, apply, evaluate
+from ..language.expression import ZERO, apply, evaluate
 from ..model.problem import Model
 from ..numerics.matrices import Matrices, flow, round_up
 from ..numerics.program import Program

@@ -20,7 +20,7 @@ _TILE = 1 << 17
 _FINENESS = 64  # Ends of an image are rounded to this part of a cell, so that pairs share weights.
 
 
-class Weights(NamedTuple):
+class AxisChances(NamedTuple):
     """Along one axis. Pair p ends in cell ``skip + k`` of its box with chance ``chances[k]``.
 
     Its skip is ``skips[pattern[p]]``, and its chances are ``chances[ends[q] : ends[q + 1]]`` for
@@ -35,7 +35,7 @@ class Weights(NamedTuple):
 
 def likely_weights(
     model: Model, part: FactorBoxes, numbers: Array, witnesses: Array
-) -> list[Weights]:
+) -> list[AxisChances]:
     """The weights of some pairs of a factor, for each axis that it writes.
 
     `numbers` are the pairs' numbers on the factor's sub-grid. `witnesses`, shaped (2, pairs), has a
@@ -84,7 +84,7 @@ def _image(
     return mean.T, np.sqrt(square).T
 
 
-def _weights(low: Array, high: Array) -> Weights:
+def _weights(low: Array, high: Array) -> AxisChances:
     distinct, pattern = np.unique(low.astype(np.int64) << 32 | high, return_inverse=True)
     low, high = np.divmod(distinct, 1 << 32)
     skips = low // _FINENESS
@@ -93,4 +93,4 @@ def _weights(low: Array, high: Array) -> Weights:
     owner = np.repeat(np.arange(len(distinct)), lengths)
     edge = (skips[owner] + np.arange(ends[-1]) - ends[owner]) * _FINENESS
     overlap = np.minimum(high[owner], edge + _FINENESS) - np.maximum(low[owner], edge)
-    return Weights(pattern.astype(np.int32), skips, ends, overlap / (high - low)[owner])
+    return AxisChances(pattern.astype(np.int32), skips, ends, overlap / (high - low)[owner])

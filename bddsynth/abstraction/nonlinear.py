@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..model.expression import apply, substitute, total, variable
+from ..language.expression import apply, substitute, total, variable
 from ..model.problem import Model
 from ..numerics.program import Bounds, Program
 from . import taylor_step

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..model.calculus import jacobian
-from ..model.expression import ZERO, Expr, apply, number, substitute, total, variable
+from ..language.calculus import jacobian
+from ..language.expression import ZERO, Expr, apply, number, substitute, total, variable
 from ..model.grid import shape
 from ..model.problem import Disturbance, Model
 

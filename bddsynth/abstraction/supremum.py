@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..model.calculus import jacobian
-from ..model.expression import Expr, apply, substitute, total, variable
+from ..language.calculus import jacobian
+from ..language.expression import Expr, apply, substitute, total, variable
 from ..numerics.program import Bounds, Program
 
 _MAX_BOXES = 200_000
@@ -38,7 +38,7 @@ def supremum(
     low, high = region[..., cases]
     used = np.array([[name in expression.variables] for name in names])
     extent = np.where(used, np.maximum(region[1] - region[0], 1e-300), np.inf)
-    upper, goal, witness = np.full(len(ceiling), -np.inf), ceiling.copy(), None
+    upper, enough, witness = np.full(len(ceiling), -np.inf), ceiling.copy(), None
 
     for splits in range(_MAX_SPLITS + 1):
         mid = (low + high) / 2
@@ -52,9 +52,9 @@ def supremum(
         if above.size and witness is None:
             worst = above[np.argmax((at_mid - ceiling[cases])[above])]
             witness = (int(cases[worst]), mid[:, worst], float(at_mid[worst]))
-        np.maximum.at(goal, cases[above], at_mid[above] + 0.01 * np.abs(at_mid[above]))
+        np.maximum.at(enough, cases[above], at_mid[above] + 0.01 * np.abs(at_mid[above]))
 
-        split = on_box > goal[cases]
+        split = on_box > enough[cases]
         if splits == _MAX_SPLITS or split.sum() > _MAX_BOXES or not used.any():
             split[:] = False
         np.maximum.at(upper, cases[~split], on_box[~split])

@@ -8,8 +8,8 @@ kept as well. docs/soundness.md explains why each line below encloses what it cl
 import math
 from collections.abc import Sequence
 
-from ..model.calculus import derivative
-from ..model.expression import ONE, ZERO, Expr, apply, fold, number, substitute, total, variable
+from ..language.calculus import derivative
+from ..language.expression import ONE, ZERO, Expr, apply, fold, number, substitute, total, variable
 from .structure import Subsystem
 
 Vector = list[Expr]

@@ -7,9 +7,9 @@ from typing import Any
 from ..model import grid
 from ..model.grid import Axis, StateAxis
 from ..runtime.files import replacing, write_text
-from ..safety.controller import Controller
 from ..symbolic.diagram import from_points
 from ..symbolic.encoding import Bit, Encoding, width
+from ..synthesis.controller import Controller
 from . import dddmp
 from .relation import Relation, Subject, controller_of
 

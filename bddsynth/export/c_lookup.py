@@ -10,9 +10,9 @@ import numpy as np
 from ..arrays import Array
 from ..model import grid
 from ..runtime import memory
-from ..safety.controller import Controller
 from ..symbolic.diagram import Diagram, from_codes
 from ..symbolic.encoding import Bit, Encoding, width
+from ..synthesis.controller import Controller
 
 
 @dataclass(frozen=True)

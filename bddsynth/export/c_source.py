@@ -11,12 +11,12 @@ from string import Template
 import numpy as np
 
 from ..arrays import Array
-from ..closed_loop.policy import Policy, rule_of, solution_of
-from ..closed_loop.rule import Rule
 from ..errors import InputError
 from ..model.grid import Axis
+from ..policies.policy import Policy, rule_of, solution_of
+from ..policies.rule import Rule
 from ..runtime.files import write_text
-from ..safety.controller import Controller
+from ..synthesis.controller import Controller
 from ..text import printable
 from .c_lookup import Lookup, c_array, smallest_lookup, unsigned_array, unsigned_size
 from .relation import Subject, controller_of
@@ -53,7 +53,11 @@ def write_c(subject: Subject, path: Path) -> tuple[list[Path], str]:
     size = 8 * sum(map(len, reals.values())) + 9 * len(model.states) + 4 * len(model.axes)
     size += body.size + sum(lookup.size for lookup in body.lookups)
 
-    what = "the safety controller" if isinstance(subject, Controller) else solution_of(subject).goal
+    what = (
+        "the safety controller"
+        if isinstance(subject, Controller)
+        else solution_of(subject).criterion
+    )
     about = [f"{model.name}: {what}", model.description]
     about += [
         "",

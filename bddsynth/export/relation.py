@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..closed_loop.policy import Policy, rule_of
 from ..errors import InputError
+from ..language.parser import previous
 from ..model import grid
 from ..model.grid import Axis, InputAxis
-from ..model.parser import previous
+from ..policies.policy import Policy, rule_of
 from ..runtime import memory
-from ..safety.controller import Controller
+from ..synthesis.controller import Controller
 
 Subject = Controller | Policy
 

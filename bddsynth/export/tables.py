@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..closed_loop.policy import Policy, rule_of
-from ..closed_loop.simulation import Trace
 from ..model import grid
+from ..policies.policy import Policy, rule_of
 from ..runtime.files import replacing, write_text
-from ..saving.arrays import write_arrays
+from ..simulation.traces import Trace
+from ..storage.arrays import write_arrays
 from ..text import printable
 from .relation import Relation, Subject, controller_of
 

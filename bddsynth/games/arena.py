@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..model.grid import strides
 from ..runtime import memory
 from ..runtime.kernels import in_chunks, kernel
-from ..safety.pairs import Pairs
+from ..synthesis.pairs import Pairs
 
 _BAND = 1 << 14  # Boxes.
 

@@ -10,13 +10,13 @@ from ..abstraction.cellwise import upper_bounds
 from ..abstraction.structure import axes_in
 from ..arrays import Array
 from ..errors import ModelError
+from ..language.expression import Expr, evaluate, total
+from ..language.parser import previous
 from ..model import grid
-from ..model.expression import Expr, evaluate, total
 from ..model.grid import Axis, InputAxis
-from ..model.parser import previous
 from ..model.problem import Combination, Model
 from ..runtime import memory
-from ..safety.pairs import Pairs
+from ..synthesis.pairs import Pairs
 
 
 class CostTable(NamedTuple):

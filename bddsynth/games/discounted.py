@@ -38,14 +38,14 @@ def solve_discounted(
 ) -> DiscountedSolution:
     play, scale = Play(graph, cost), cost.scale
     weights = (1 - discount, discount)
-    goal = scale * max(PRECISION * (1 - discount), 16 * _ROUNDING)
+    enough = scale * max(PRECISION * (1 - discount), 16 * _ROUNDING)
     value, scratch = np.zeros((2, play.moves))
     jump_at, gap, lowest = _FIRST_JUMP, _SHORTEST_GAP, np.inf
     for sweep in range(_MAX_ROUNDS):
-        play.step(value, weights, goal / 8 if sweep == jump_at else np.inf)
+        play.step(value, weights, enough / 8 if sweep == jump_at else np.inf)
         residual = float(np.abs(np.subtract(play.worst, value, out=scratch), out=scratch).max())
         progress(Progress("discounted game", sweep, None, f"residual {residual:.1e}"))
-        if discount * residual <= goal:
+        if discount * residual <= enough:
             # The step is a contraction, so its result is this close to the fixed point.
             error = (discount * residual + _ROUNDING * scale) / (1 - discount)
             tie = scale * max(TIE * (1 - discount), 16 * _ROUNDING)
@@ -57,9 +57,9 @@ def solve_discounted(
             continue
         _evaluate(play, discount, value)
         if gap > _LONGEST_GAP:
-            set_values = play.commit()
+            set_values = play.fix_strategy()
             set_values(value, weights)
-            while play.improve_adversary(goal / 4):
+            while play.improve_adversary(enough / 4):
                 _evaluate(play, discount, value)
                 set_values(value, weights)
         elif residual > 0.99 * lowest:

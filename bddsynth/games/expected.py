@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..abstraction.likely import Weights
+from ..abstraction.likely import AxisChances
 from ..arrays import Array
 from ..runtime import memory
 from ..runtime.kernels import in_chunks, kernel
@@ -24,7 +24,7 @@ _MAX_SWEEPS = 64  # Looking further ahead costs more than it brings.
 
 
 class Chance(NamedTuple):
-    """The weights of all axes in one table. Patterns are as in `Weights`."""
+    """The weights of all axes in one table. Patterns are as in `AxisChances`."""
 
     corner: Array  # (pairs,): the first cell with a weight, as a position in `Graph.row_at`
     pattern: Array  # (pairs, states)
@@ -45,7 +45,7 @@ def step_weights(discount: float) -> tuple[float, float]:
     return (1 - discount, discount) if discount < 1 else (1.0, 1.0)
 
 
-def chance_on(arena: Arena, weights: Sequence[Weights]) -> Chance:
+def chance_on(arena: Arena, weights: Sequence[AxisChances]) -> Chance:
     graph, count = arena.memoryless, len(arena.pairs)
     memory.require((24 + 4 * len(weights)) * count, "the likely successors")
     corner, pattern = graph.corner[graph.move_of], np.empty((count, len(weights)), np.int32)

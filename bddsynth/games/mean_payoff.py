@@ -49,10 +49,10 @@ def solve_mean_payoff(
         chosen, key = play.chosen_moves(), np.zeros(play.moves)
         answer = _answer(play, chosen, anchor[chosen], scale)
         key[chosen] = answer.key
-        play.obey(key)  # The other moves follow from the chosen ones in one sweep.
+        play.evaluate_strategy(key)  # The other moves follow from the chosen ones in one sweep.
         play.improve_adversary(answer.tolerance)
         key, bias = answer.unfold(play.worst)
-        if not play.improve_controller(key, _UNDISCOUNTED, answer.tolerance, loyal=True):
+        if not play.improve_controller(key, _UNDISCOUNTED, answer.tolerance, keep_ties=True):
             last = evaluate(play, anchor, scale)
             strategy = play.final_strategy(last.key, _UNDISCOUNTED, last.tolerance)
             return strategy, Certificate(last.levels[last.level], last.bias)
@@ -72,7 +72,7 @@ def guarantee(graph: Graph, cost: CostTable, strategy: Array, starts: Array) -> 
 def _answer(play: Play, moves: Array, anchor: Array, scale: float) -> Evaluation:
     """The adversary's best replies on a set of moves that plays do not leave (Howard)."""
     part = play.restricted(moves)
-    set_values = part.commit()
+    set_values = part.fix_strategy()
     for _ in range(_MAX_ROUNDS):
         found = evaluate(part, anchor, scale)
         set_values(found.key, _UNDISCOUNTED)

@@ -14,7 +14,7 @@ from .arena import Graph, nodes_reached
 from .costs import CostTable
 
 T = TypeVar("T")
-Weights = tuple[float, float]  # Of a step's cost, and of the value after it.
+StepWeights = tuple[float, float]  # Of a step's cost, and of the value after it.
 
 _ROW_GRAIN, _LIGHT_GRAIN = 512, 1 << 14
 
@@ -42,12 +42,12 @@ class Play:
         return part
 
     def improve_controller(
-        self, value: Array, weights: Weights, tolerance: float, *, loyal: bool = False
+        self, value: Array, weights: StepWeights, tolerance: float, *, keep_ties: bool = False
     ) -> int:
         """Best choices against the moves' `value`. Returns how many changed."""
-        return self._minimize(self.graph, value, weights, tolerance, loyal)
+        return self._minimize(self.graph, value, weights, tolerance, keep_ties)
 
-    def final_strategy(self, value: Array, weights: Weights, tolerance: float) -> Array:
+    def final_strategy(self, value: Array, weights: StepWeights, tolerance: float) -> Array:
         """The same for every node, reached or not, with ties going to the lowest input."""
         everywhere = self.graph._replace(
             first_layer=np.zeros_like(self.graph.first_layer),
@@ -61,9 +61,9 @@ class Play:
         given = (self.graph, self.node_value, tolerance)
         return sum(in_chunks(sweeps.maximize, self.moves, *given, self.worst, self.reply))
 
-    def step(self, value: Array, weights: Weights, tolerance: float = np.inf) -> int:
+    def step(self, value: Array, weights: StepWeights, tolerance: float = np.inf) -> int:
         """A step of value iteration from `value` to `worst`. Counts the controller's changes."""
-        changes = self.improve_controller(value, weights, tolerance, loyal=True)
+        changes = self.improve_controller(value, weights, tolerance, keep_ties=True)
         self.improve_adversary(tolerance)
         return changes
 
@@ -78,17 +78,19 @@ class Play:
         self._on_rows(sweeps.flag_chosen, self.graph, self.strategy, chosen)
         return np.flatnonzero(chosen)
 
-    def obey(self, value: Array) -> None:
+    def evaluate_strategy(self, value: Array) -> None:
         """Set the nodes' undiscounted values from the controller's choices."""
-        self._on_rows(sweeps.obey, self.graph, self.cost, self.strategy, value, self.node_value)
+        self._on_rows(
+            sweeps.evaluate_strategy, self.graph, self.cost, self.strategy, value, self.node_value
+        )
 
-    def commit(self) -> Callable[[Array, Weights], None]:
-        """An `obey` with any weights that is quicker in repeated use, while the strategy stands."""
+    def fix_strategy(self) -> Callable[[Array, StepWeights], None]:
+        """A quicker `evaluate_strategy`, with any weights, for as long as the strategy stands."""
         nodes = np.flatnonzero(nodes_reached(self.graph))
         choices = nodes, np.empty(len(nodes), dtype=np.int32), np.empty(len(nodes))
-        in_chunks(sweeps.commit, len(nodes), self.graph, self.cost, self.strategy, *choices)
+        in_chunks(sweeps.fix_strategy, len(nodes), self.graph, self.cost, self.strategy, *choices)
 
-        def set_values(value: Array, weights: Weights) -> None:
+        def set_values(value: Array, weights: StepWeights) -> None:
             given = (*choices, *weights, value, self.node_value.reshape(-1))
             in_chunks(sweeps.spread, len(nodes), *given, grain=_LIGHT_GRAIN)
 
@@ -98,9 +100,9 @@ class Play:
         return in_chunks(sweep, len(self.graph.first_layer), *arguments, grain=_ROW_GRAIN)
 
     def _minimize(
-        self, graph: Graph, value: Array, weights: Weights, tolerance: float, loyal: bool
+        self, graph: Graph, value: Array, weights: StepWeights, tolerance: float, keep_ties: bool
     ) -> int:
-        given = (graph, self.cost, *weights, value, tolerance, loyal)
+        given = (graph, self.cost, *weights, value, tolerance, keep_ties)
         return sum(self._on_rows(sweeps.minimize, *given, self.node_value, self.strategy))
 
 

@@ -18,11 +18,11 @@ _at = np.uint64  # An unsigned index spares the check for a negative one.
 @kernel
 def minimize(
     start: int, stop: int, graph: Graph, cost: CostTable, weight: float, discount: float,
-    move_value: Array, tolerance: float, loyal: bool, node_value: Array, strategy: Array,
+    move_value: Array, tolerance: float, keep_ties: bool, node_value: Array, strategy: Array,
 ) -> int:  # fmt: skip
     """At each node, pick the lowest input that is within `tolerance` of the best.
 
-    With `loyal`, a choice stays unless it is beaten by twice that. Returns how many changed.
+    With `keep_ties`, a choice stays unless it is beaten by twice that. Returns how many changed.
     An infinite tolerance computes the values alone, here and in `maximize`.
     """
     least, pick = np.empty(graph.layers), np.empty(graph.layers, np.int64)
@@ -60,7 +60,7 @@ def minimize(
             old = strategy[layer, row]
             if old != pick[layer]:
                 kept = base[old] + weight * change[kind, inputs[offset + old], layer]
-                if not loyal or kept > least[layer] + 2 * tolerance:
+                if not keep_ties or kept > least[layer] + 2 * tolerance:
                     strategy[layer, row] = pick[layer]
                     changes += 1
     return changes
@@ -111,7 +111,7 @@ def follow(
 
 
 @kernel
-def commit(
+def fix_strategy(
     start: int, stop: int, graph: Graph, cost: CostTable, strategy: Array, nodes: Array,
     successor: Array, paid: Array,
 ) -> None:  # fmt: skip
@@ -128,13 +128,13 @@ def spread(
     start: int, stop: int, nodes: Array, successor: Array, paid: Array, weight: float,
     discount: float, move_value: Array, flat_node_value: Array,
 ) -> None:  # fmt: skip
-    """The values of committed nodes."""
+    """The values of the nodes of a fixed strategy."""
     for k in range(start, stop):
         flat_node_value[nodes[k]] = weight * paid[k] + discount * move_value[successor[k]]
 
 
 @kernel
-def obey(
+def evaluate_strategy(
     start: int, stop: int, graph: Graph, cost: CostTable, strategy: Array, move_value: Array,
     node_value: Array,
 ) -> None:  # fmt: skip

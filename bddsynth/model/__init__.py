@@ -1,1 +1,1 @@
-"""The problem as the user states it: expressions, grids, sets, costs and the model file."""
+"""The problem as plain data: grids, sets, goals and costs."""

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, unknown
+from ..language.expression import Expr
 from . import grid
-from .expression import Expr
 from .grid import Axis, InputAxis, StateAxis
 
 TIME = "t"  # The variable of scenario signals.
@@ -127,8 +127,3 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {self.cell_count:,} cells, {self.input_count:,} inputs>"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from .schema import model_from_document
-
-        return model_from_document, (self.document,)

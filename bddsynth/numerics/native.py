@@ -12,7 +12,7 @@ from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
 
-from ..model.expression import Expr, walk
+from ..language.expression import Expr, walk
 
 _REAL = ir.DoubleType()
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_REAL.as_pointer(), _REAL.as_pointer()])

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..model.consistency import signal_limits
-from ..model.expression import Expr
+from ..language.expression import Expr
 from ..model.problem import TIME, Model
+from ..model.signals import signal_limits
 from ..runtime.kernels import in_chunks, kernel, leaf_kernel
 from .native import call, compiled
 

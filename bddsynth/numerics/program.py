@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..model.expression import Expr
+from ..language.expression import Expr
 from ..runtime.kernels import in_chunks, kernel
 from . import interval
 from .tape import Op, Tape, record

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..model.expression import Expr, walk
+from ..language.expression import Expr, walk
 
 
 class Op(IntEnum):

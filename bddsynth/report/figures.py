@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ..arrays import Array
-from ..closed_loop.drawing import BLUE, GREEN, RED, label, styled
-from ..closed_loop.goal import OBJECTIVES, show_discount
-from ..closed_loop.sweep import Implementation, mean_simulated, worst_guarantee
-from ..closed_loop.workbench import Workbench
 from ..model import grid
-from ..safety.controller import Controller
+from ..optimization.figures import Implementation, mean_simulated, worst_guarantee
+from ..optimization.objectives import OBJECTIVES
+from ..policies.cost_games import CostGames
+from ..policies.criterion import show_discount
+from ..synthesis.controller import Controller
 from ..text import printable
+from .drawing import BLUE, GREEN, RED, label, styled
 
 #: Colour, marker and size. Objectives often agree, so the later ones are drawn smaller.
 _LOOKS = dict(
@@ -28,7 +29,7 @@ def winning_slices(controller: Controller) -> Figure:
     """The number of safe inputs on planes through the first scenario's start."""
     model, pairs = controller.model, controller.pairs
     indices, counts = grid.indices(model.states, pairs.cells), np.diff(pairs.offsets)
-    anchor = indices[:, Workbench.of(controller).starts[0, 0]]
+    anchor = indices[:, CostGames.of(controller).starts[0, 0]]
     centre = [axis.centres[k] for axis, k in zip(model.states, anchor, strict=True)]
     planes = list(combinations(range(len(model.states)), 2))[:_MOST_SLICES]
     if not planes:

@@ -9,16 +9,17 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .. import __version__
-from ..closed_loop.drawing import SHOWN_STEPS, draw_trace, rendered
-from ..closed_loop.goal import OBJECTIVES, show_discount
-from ..closed_loop.simulation import simulate
-from ..closed_loop.sweep import Implementation, goal_of
+from ..optimization.figures import Implementation, criterion_of
+from ..optimization.objectives import OBJECTIVES
+from ..policies.criterion import show_discount
+from ..runs.run import Run
+from ..runs.summary import by_cost, describe_bound, size_rows
 from ..runtime.files import PathLike, write_text
 from ..runtime.progress import Progress, Reporter, silent
-from ..safety.controller import Controller
-from ..saving.runs import Run
-from ..saving.summary import by_cost, describe_bound, size_rows
+from ..simulation.traces import simulate
+from ..synthesis.controller import Controller
 from ..text import figure, printable
+from .drawing import SHOWN_STEPS, draw_trace, rendered
 from .figures import cost_figure, winning_slices
 
 
@@ -84,7 +85,7 @@ def _overview(controller: Controller) -> Iterator[str]:
 def _cost_section(run: Run, cost: str, implementations: Sequence[Implementation]) -> Iterator[str]:
     best = run.best(cost)
     yield _tag("h2", f"Cost {cost}")
-    verdict = f"Best: {goal_of(best)}."
+    verdict = f"Best: {criterion_of(best)}."
     if best.held_out is not None:
         verdict += f" On held-out random trials it costs {figure(best.held_out)}."
     yield _tag("p", verdict)
@@ -95,7 +96,9 @@ def _cost_section(run: Run, cost: str, implementations: Sequence[Implementation]
     headings = ["objective", "discount"]
     headings += [f"{name}: {key}" for name in best.scenarios for key in ("simulated", "guarantee")]
     rows = []
-    for own in sorted(implementations, key=lambda i: (OBJECTIVES.index(i.objective), i.discount)):
+    for own in sorted(
+        implementations, key=lambda i: ([*OBJECTIVES].index(i.objective), i.discount)
+    ):
         cells = [
             own.objective + (" with credit" if own.credit else ""),
             show_discount(own.discount),

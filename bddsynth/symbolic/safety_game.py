@@ -23,7 +23,7 @@ _LARGE = 5_000_000  # Pairs from which worker processes repay their start.
 
 
 @dataclass(frozen=True)
-class Solution:
+class FixedPoint:
     encoding: Encoding
     pairs: Diagram  # Over all bits of the encoding.
     history: tuple[int, ...]  # The number of cells in play: the safe ones, then after each step.
@@ -32,7 +32,7 @@ class Solution:
 
 def solve_safety(
     abstraction: Abstraction, safe: Iterable[Predicate], progress: Reporter = silent
-) -> Solution:
+) -> FixedPoint:
     warn_if_slow()
     model = abstraction.model
     large = model.cell_count * model.input_count >= _LARGE
@@ -48,7 +48,7 @@ def _solve(
     safe: list[Predicate],
     team: teams.Team,
     progress: Reporter,
-) -> Solution:
+) -> FixedPoint:
     layout = _layout(abstraction)
     encoding, cell_bits = layout.encoding, layout.present(layout.states)
     all_bits = [bit.name for bit in encoding.bits]
@@ -82,7 +82,7 @@ def _solve(
     for part, _ in results:
         pairs |= manager.load(part, all_bits)
     nodes = sum(count for _, count in results)
-    return Solution(encoding, manager.store(pairs, all_bits), tuple(history), nodes)
+    return FixedPoint(encoding, manager.store(pairs, all_bits), tuple(history), nodes)
 
 
 def _layout(abstraction: Abstraction) -> Layout:

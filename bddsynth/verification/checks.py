@@ -2,15 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
-from ..closed_loop.policy import solution_of
-from ..closed_loop.sweep import Implementation, goal_of
+from ..optimization.figures import Implementation, criterion_of
+from ..policies.policy import Policy, solution_of
 from ..runtime.progress import Progress, Reporter, silent
-from ..saving.runs import Run
+from ..synthesis.controller import Controller
 from . import safety
+from .equations import BoxedPairs
 from .games import Claims
 from .samples import steps_stay_inside
-from .sweeps import Board
+
+
+class Results(Protocol):
+    """What the checks read of a `Run`."""
+
+    controller: Controller
+
+    @property
+    def implementations(self) -> list[Implementation]: ...
+    def policy(self, cost: str, discount: float, *, objective: str) -> Policy: ...
 
 
 @dataclass(frozen=True)
@@ -24,7 +35,7 @@ class Check:
         return self.fault is None
 
 
-def verify(run: Run, *, progress: Reporter = silent) -> list[Check]:
+def verify(run: Results, *, progress: Reporter = silent) -> list[Check]:
     """Check the controller and every implementation.
 
     Returns
@@ -33,25 +44,25 @@ def verify(run: Run, *, progress: Reporter = silent) -> list[Check]:
         Each entry has a `subject`, a `name`, whether it `passed`, and otherwise the `fault`.
         Implementations are checked only if the controller is invariant.
     """
-    board, total = Board(run.controller), 1 + len(run.implementations)
+    boxed, total = BoxedPairs(run.controller), 1 + len(run.implementations)
     progress(Progress("verification", 0, total, "controller"))
     checks = [
-        invariant := Check("controller", "invariant", safety.is_invariant(board)),
-        Check("controller", "safe", safety.is_safe(board)),
-        Check("controller", "boxes", safety.boxes_hold(board)),
-        Check("controller", "sampled steps", steps_stay_inside(board)),
+        invariant := Check("controller", "invariant", safety.is_invariant(boxed)),
+        Check("controller", "safe", safety.is_safe(boxed)),
+        Check("controller", "boxes", safety.boxes_hold(boxed)),
+        Check("controller", "sampled steps", steps_stay_inside(boxed)),
     ]
     for done, figures in enumerate(run.implementations if invariant.passed else [], start=1):
-        progress(Progress("verification", done, total, str(goal_of(figures))))
-        checks += _of_implementation(run, board, figures)
+        progress(Progress("verification", done, total, str(criterion_of(figures))))
+        checks += _of_implementation(run, boxed, figures)
     return checks
 
 
-def _of_implementation(run: Run, board: Board, figures: Implementation) -> Iterator[Check]:
+def _of_implementation(run: Results, boxed: BoxedPairs, figures: Implementation) -> Iterator[Check]:
     policy = run.policy(figures.cost, figures.discount, objective=figures.objective)
-    claims, subject = Claims(board, figures, solution_of(policy)), str(goal_of(figures))
+    claims, subject = Claims(boxed, figures, solution_of(policy)), str(criterion_of(figures))
     yield (allowed := Check(subject, "allowed inputs", claims.inputs_are_allowed()))
     if allowed.passed:
-        if figures.objective != "expected":  # Its values are estimates, not claims.
+        if not solution_of(policy).estimates:
             yield Check(subject, "values", claims.values_meet_equations())
         yield Check(subject, "guarantee", claims.guarantee_holds())

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..language.expression import evaluate
 from ..model import grid
-from ..model.expression import evaluate
 from ..model.problem import Model
-from .sweeps import Board
+from .equations import BoxedPairs
 
 SAMPLES = 20_000
 _PIECES = 4  # A disturbance may change ends this often in a period.
@@ -19,8 +19,8 @@ _ACCURACY = 1e-6  # cells
 _MOST_SUBSTEPS = 1024
 
 
-def steps_stay_inside(board: Board, seed: int = 0) -> str | None:
-    model, pairs = board.controller.model, board.controller.pairs
+def steps_stay_inside(boxed: BoxedPairs, seed: int = 0) -> str | None:
+    model, pairs = boxed.controller.model, boxed.controller.pairs
     random = np.random.default_rng(seed)
     chosen = random.integers(len(pairs), size=SAMPLES)
     steps = np.array([[axis.step] for axis in model.states])
@@ -46,14 +46,14 @@ def steps_stay_inside(board: Board, seed: int = 0) -> str | None:
     measured = (end + errors * random.choice([-1, 1], start.shape)) / steps + 0.5
     cell, fine = np.zeros(SAMPLES, dtype=np.int64), np.isfinite(measured).all(axis=0)
     for k, axis in reversed(list(enumerate(model.states))):
-        first, count = (part[k, chosen].astype(np.int64) for part in board.boxes)
+        first, count = (part[k, chosen].astype(np.int64) for part in boxed.boxes)
         position = np.nan_to_num(measured[k], posinf=0, neginf=0) - axis.first - first + doubt
         if axis.periodic:
             position %= axis.size
         fine &= (position >= 0) & (position <= count + 2 * doubt)
         index = first + np.clip(position - doubt, 0, np.maximum(count - 1, 0)).astype(np.int64)
         cell = cell * axis.size + index % axis.size
-    for k in np.flatnonzero(~fine | (board.controller.row_of_cell[cell] < 0))[:1]:
+    for k in np.flatnonzero(~fine | (boxed.controller.row_of_cell[cell] < 0))[:1]:
         return (
             f"from {grid.describe(model.axes, [*start[:, k], *inputs[:, k]])} the plant reaches "
             f"{grid.describe(model.states, end[:, k])}, outside "

@@ -8,7 +8,7 @@ from bddsynth.abstraction.build import abstract
 from bddsynth.abstraction.cellwise import safe_predicates
 from bddsynth.abstraction.structure import find_factors
 from bddsynth.model import grid
-from bddsynth.safety.pairs import Pairs
+from bddsynth.synthesis.pairs import Pairs
 
 
 def assert_trajectories_stay_in_boxes(model, samples=150):

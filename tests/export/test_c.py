@@ -7,9 +7,9 @@ import pytest
 from samples import bundled_controller, cart, cart_controller, policy_with_credit
 
 import bddsynth
-from bddsynth.closed_loop.policy import solution_of
 from bddsynth.export import c_lookup
 from bddsynth.model import grid
+from bddsynth.policies.policy import solution_of
 
 STRICT = "-std=c99 -O2 -Wall -Wextra -Wconversion -Wshadow -pedantic -Werror -nostdlib"
 OK, OUTSIDE, BAD_PREVIOUS = range(3)

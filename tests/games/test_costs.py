@@ -3,15 +3,15 @@ import pytest
 from samples import bundled_controller, cart, cart_controller
 
 import bddsynth
-from bddsynth.closed_loop.workbench import Workbench
 from bddsynth.model import grid
+from bddsynth.policies.cost_games import CostGames
 
 
 def edges(controller, name):
     """Centre, input, previous input and bounded cost of every edge, shaped (layers, pairs)."""
     model, pairs = controller.model, controller.pairs
     layers = np.arange(model.input_count)[:, None]
-    cost = Workbench.of(controller).cost_bound(name).at(pairs, np.arange(len(pairs)), layers)
+    cost = CostGames.of(controller).cost_bound(name).at(pairs, np.arange(len(pairs)), layers)
     x = grid.points(model.states, pairs.cells[pairs.rows])[0]
     return np.broadcast_arrays(
         x, model.input_values[pairs.inputs, 0], model.input_values[layers, 0], cost
@@ -51,7 +51,7 @@ def test_an_undefined_cost_is_refused():
 
 
 def test_the_divisors_on_hvac():
-    bench = Workbench.of(bundled_controller("hvac"))
-    assert bench.cost_bound("CC").pair.max() == pytest.approx(1 / 3)
-    assert bench.cost_bound("DR").pair.max() == pytest.approx(21.97)
-    assert bench.cost_bound("CC").change.max() == pytest.approx(2 * 15_625 / 15_625 / 3)
+    games = CostGames.of(bundled_controller("hvac"))
+    assert games.cost_bound("CC").pair.max() == pytest.approx(1 / 3)
+    assert games.cost_bound("DR").pair.max() == pytest.approx(21.97)
+    assert games.cost_bound("CC").change.max() == pytest.approx(2 * 15_625 / 15_625 / 3)

@@ -8,7 +8,7 @@ from bddsynth.games.arena import build_arena
 from bddsynth.games.costs import CostTable
 from bddsynth.games.discounted import solve_discounted
 from bddsynth.games.mean_payoff import guarantee, solve_mean_payoff
-from bddsynth.safety.pairs import Pairs
+from bddsynth.synthesis.pairs import Pairs
 
 
 class Game:

@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from bddsynth.model.expression import OPERATIONS, apply, evaluate, variable
+from bddsynth.language.expression import OPERATIONS, apply, evaluate, variable
 from bddsynth.numerics.native import compiled
 from bddsynth.numerics.program import Program
 

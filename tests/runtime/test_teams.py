@@ -12,7 +12,7 @@ from oracles import pair_set
 from samples import bundled_controller, cart
 
 import bddsynth
-from bddsynth.closed_loop.policy import solution_of
+from bddsynth.policies.policy import solution_of
 
 distributed = pytest.importorskip("distributed")
 

@@ -7,12 +7,12 @@ import pytest
 from samples import bundled_controller, cart, random_model
 
 import bddsynth
-from bddsynth.closed_loop.policy import solution_of
-from bddsynth.closed_loop.sweep import goal_of
 from bddsynth.games.mean_payoff import Certificate
 from bddsynth.model import grid
-from bddsynth.saving import stages
-from bddsynth.saving.folder import Folder
+from bddsynth.optimization.figures import criterion_of
+from bddsynth.policies.policy import solution_of
+from bddsynth.storage import stages
+from bddsynth.storage.folder import Folder
 from bddsynth.symbolic.diagram import from_points, to_points
 
 
@@ -25,10 +25,12 @@ def with_pairs(controller, change):
     return bddsynth.Run(replace(controller, diagram=from_points(controller.encoding, points)), None)
 
 
-def plant(folder, goal, solution=lambda s, pairs: s, outcome=lambda o: o):
+def plant(folder, criterion, solution=lambda s, pairs: s, outcome=lambda o: o):
     run = bddsynth.open_run(folder)
-    (figures,) = (i for i in run.implementations if tuple(vars(goal_of(i)).values()) == goal)
-    original = solution_of(run.policy(*goal[:2], objective=goal[2]))
+    (figures,) = (
+        i for i in run.implementations if tuple(vars(criterion_of(i)).values()) == criterion
+    )
+    original = solution_of(run.policy(*criterion[:2], objective=criterion[2]))
     figures = replace(figures, scenarios={k: outcome(o) for k, o in figures.scenarios.items()})
     stages.save_implementation(
         Folder.open(folder), figures, solution(original, run.controller.pairs)

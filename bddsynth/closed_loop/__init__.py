@@ -1,1 +1,0 @@
-"""Policies, their simulation, and the search for the best one."""

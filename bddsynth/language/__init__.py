@@ -1,0 +1,1 @@
+"""Expressions, their parser and their calculus."""

@@ -1,0 +1,152 @@
+"""Finding, decoding and overriding model files."""
+
+import codecs
+import os
+import re
+import tomllib
+import warnings
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from ..errors import ModelError, unknown
+from ..model.problem import Model
+from .builders import plain_data
+from .schema import model_from_document
+
+MAX_FILE_BYTES = 1_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\])*?"""|' r"'''.*?'''|" r'"(?:\\.|[^"\\\n])*"|' r"'[^'\n]*'|#[^\n]*", re.DOTALL
+)
+#: Bytes that are not UTF-8, as the Western Windows code page reads them.
+_WINDOWS = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
+_BARE = str.maketrans({"−": "-", "–": "-", "\u200b": "", "\ufeff": "", "\x1a": ""})
+
+
+def load_model(
+    source: str | os.PathLike[str], *, overrides: Mapping[str, Any] | None = None
+) -> Model:
+    """Read a model file, or a bundled model.
+
+    Parameters
+    ----------
+    source : str or path
+        A TOML file, or the name of a bundled model.
+    overrides : mapping, optional
+        Entries to replace, by dotted key: ``{"states.angle.step": 0.025}``. None removes one.
+
+    Raises
+    ------
+    ModelError
+        With the key at fault and the cause.
+    """
+    path = _find(source)
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise ModelError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        size = path.stat().st_size
+        raise ModelError(f"{path} has {size:,} bytes; the limit for a model is {MAX_FILE_BYTES:,}")
+    document = read_toml(_decode(data, path), path.name)
+    document.setdefault("name", path.stem)
+    for key, value in (overrides or {}).items():
+        _override(document, key, value)
+    return model_from_document(document)
+
+
+def bundled_models() -> dict[str, Path]:
+    folder = Path(str(files("bddsynth_models")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_toml(text: str, origin: str) -> dict[str, Any]:
+    """TOML, plus what people paste between its strings: signs, spaces and Greek names."""
+    pieces, position = [], 0
+    for match in _STRING_OR_COMMENT.finditer(text):
+        is_comment = match[0].startswith("#")
+        pieces += [_repair(text[position : match.start()]), "" if is_comment else match[0]]
+        position = match.end()
+    try:
+        return tomllib.loads("".join(pieces) + _repair(text[position:]))
+    except RecursionError:
+        raise ModelError(f"{origin}: lists or tables are nested too deeply") from None
+    except ValueError as error:
+        where = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(where[1]) - 1].strip()[:100] if where else ""
+        hint = ""
+        if re.search("[“”‘’]", line):
+            hint = "; use straight quotes"
+        elif "Invalid value" in str(error):
+            hint = "; an expression needs quotes"
+        shown = f" in: {line}" if line else ""
+        raise ModelError(f"{origin} is not valid TOML: {error}{hint}{shown}") from None
+
+
+def _repair(bare: str) -> str:
+    bare = re.sub(r"[^\S\n\t]", " ", bare.translate(_BARE))
+    bare = re.sub(
+        r"(?<=[=\[,])(\s*)([-+]?(?:[\d.]+\*)?π(?:/[\d.]+)?)(?=\s*[,\]}\n])", r'\1"\2"', bare
+    )
+    return re.sub(r'(?<![\w"*-])(?=\w*[^\W\x00-\x7f])(\w+)(?=[ \t]*[=.\]])', r'"\1"', bare)
+
+
+def _find(source: str | os.PathLike[str]) -> Path:
+    path, bundled = Path(source), bundled_models()
+    if os.path.exists(path) and not path.is_dir():
+        return path
+    if str(source) in bundled:
+        return bundled[str(source)]
+    if os.path.isdir(path):
+        raise ModelError(f"{path} is a folder, not a model file")
+    if path.suffix or len(path.parts) > 1:
+        raise ModelError(f"there is no model file {path}")
+    raise ModelError(unknown("model", str(source), bundled))
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:4]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
+    except UnicodeDecodeError:
+        raise ModelError(f"{path} is not a text file, or is cut off") from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for match in _STRING_OR_COMMENT.finditer(text):
+        if not match[0].startswith("#") and match[0] != match[0].translate(_WINDOWS):
+            line = text.count("\n", 0, match.start()) + 1
+            warnings.warn(
+                f"{path.name} is not UTF-8, so the text in line {line} was read as Windows-1252: "
+                f"{match[0].translate(_WINDOWS)[:60]}. If that is wrong, save the file as UTF-8.",
+                stacklevel=1,
+            )
+            break
+    return text.translate(_WINDOWS)
+
+
+def _override(document: dict[str, Any], key: str, value: Any) -> None:
+    *parents, last = key.split(".")
+    table = document
+    for depth, name in enumerate(parents):
+        if depth > 0 and name not in table:
+            raise ModelError(f"{key}: {unknown('key', name, table)}")
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            raise ModelError(f"{key}: {name} is not a table")
+    # A new parameter would be used by nothing, so it can only be a slip.
+    if last not in table and (value is None or parents == ["parameters"]):
+        raise ModelError(f"{key}: {unknown('key', last, table)}")
+    if value is None:
+        del table[last]
+    else:
+        table[last] = plain_data(value, key)

@@ -1,0 +1,57 @@
+"""Reading the table `safe`, and the regions that it is made of."""
+
+from collections.abc import Sequence
+
+from ..language.expression import ONE, Expr, apply, fold, variable
+from ..language.parser import Scope, parse
+from ..model.grid import StateAxis
+from .entry import Entry
+
+
+def safe_set(
+    entry: Entry, states: Sequence[StateAxis], scope: Scope
+) -> tuple[dict[str, tuple[float, float]], dict[str, Expr]]:
+    """The safe ranges of states, and every other condition that must hold."""
+    axes = {state.name: state for state in states}
+    ranges, conditions = {}, {}
+    for name, field in entry.table([*scope.variables, "constraints", "avoid"]).items():
+        if name in axes and not axes[name].periodic:
+            ranges[name] = field.range(open_ends=True)
+        elif name in scope.variables:
+            conditions[field.key] = _within(name, field, axes, scope)
+        else:
+            for item in field.items() if isinstance(field.value, list) else [field]:
+                region = _region(item, axes, scope)
+                conditions[item.key] = region if name == "constraints" else apply("le", region, 0.5)
+    return ranges, conditions
+
+
+def _region(entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:
+    """A condition, written as a comparison or as a table of ranges."""
+    if not isinstance(entry.value, dict):
+        return entry.formula(scope, condition=True)
+    sides = entry.table(scope.variables, "state or input")
+    if not sides:
+        raise entry.error("the region names no state")
+    return fold("min", (_within(name, side, axes, scope) for name, side in sides.items()))
+
+
+def _within(name: str, entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:
+    periodic = name in axes and axes[name].periodic
+    low, high = entry.range(open_ends=not periodic)
+    if periodic:
+        distance = distance_from(axes[name], (low + high) / 2)
+        whole_turn = high - low >= axes[name].period
+        return ONE if whole_turn else apply("le", distance, (high - low) / 2)
+    low, high = max(low, -1e300), min(high, 1e300)
+    return parse(f"{low!r} <= {name} <= {high!r}", scope, condition=True)
+
+
+def distance_from(state: StateAxis, target: float) -> Expr:
+    """Distance from `target`; the shorter way round for a periodic state."""
+    if not state.periodic:
+        return apply("abs", variable(state.name) - target)
+    straight = apply(
+        "abs", variable(state.name) - (state.low + (target - state.low) % state.period)
+    )
+    return apply("min", straight, state.period - straight)

@@ -1,0 +1,1 @@
+"""Finding implementations: the objectives, sweeps over them, and tuning."""

@@ -1,0 +1,61 @@
+"""The figures by which implementations are compared."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..policies.criterion import Criterion
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: float
+    guarantee: float
+    simulated: float
+    settled: bool
+
+
+@dataclass(frozen=True)
+class Implementation:
+    """The figures of one solved game.
+
+    Attributes
+    ----------
+    cost, objective : str
+    discount : float
+    seconds : float
+        For the game and its guarantee.
+    scenarios : mapping
+        For each scenario that starts in the winning set: `value`, the game's value at the start;
+        `guarantee`, the proven bound on the long-run average cost from there; `simulated`, the
+        average cost of a simulation; and whether that average has `settled`.
+    error : float or None
+        For a discounted worst-case game, a proven bound on the error of its values.
+    credit : bool
+        Whether it keeps one number of memory.
+    trials, held_out : float or None
+        After tuning: the mean cost on the random trials that choose, and on others that do not.
+    """
+
+    cost: str
+    discount: float
+    objective: str
+    seconds: float
+    scenarios: Mapping[str, Outcome]
+    error: float | None
+    credit: bool
+    trials: float | None = None
+    held_out: float | None = None
+
+
+def criterion_of(implementation: Implementation) -> Criterion:
+    return Criterion(implementation.cost, implementation.discount, implementation.objective)
+
+
+def mean_simulated(implementation: Implementation) -> float:
+    outcomes = implementation.scenarios.values()
+    return math.fsum(outcome.simulated for outcome in outcomes) / len(outcomes)
+
+
+def worst_guarantee(implementation: Implementation) -> float:
+    return max(outcome.guarantee for outcome in implementation.scenarios.values())

@@ -1,0 +1,48 @@
+"""Choosing among the implementations of one cost, and searching for a better one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from ..policies.criterion import Criterion
+from .figures import Implementation, criterion_of, mean_simulated, worst_guarantee
+
+NEAR_TIE = 0.02  # Within this share of the lowest score, tuning prefers the better guarantee.
+_ROUNDS = 2
+
+
+def cheapest(candidates: Sequence[Implementation]) -> Implementation:
+    """The lowest simulated cost, averaged over the scenarios. A tie goes to the guarantee."""
+    return _choose(candidates, mean_simulated, 1e-9)
+
+
+def recommended(candidates: Sequence[Implementation]) -> Implementation:
+    return _choose(candidates, score, NEAR_TIE)
+
+
+def score(implementation: Implementation) -> float:
+    """Scenarios and random trials count half each. The held-out trials do not count."""
+    assert implementation.trials is not None
+    return (mean_simulated(implementation) + implementation.trials) / 2
+
+
+def search(
+    first: Sequence[Criterion], solve: Callable[[Sequence[Criterion]], list[Implementation]]
+) -> list[Implementation]:
+    """Solve `first`, then halve the gaps on both sides of the best discount, a few times."""
+    found = solve(first)
+    for _ in range(_ROUNDS):
+        best = criterion_of(recommended(found))
+        tried = [other.discount for other in found if other.objective == best.objective]
+        below = max((d for d in tried if d < best.discount), default=0.0)
+        above = min((d for d in tried if d > best.discount), default=1.0)
+        halfway = {(best.discount + side) / 2 for side in (below, above)} - {*tried}
+        found += solve([replace(best, discount=discount) for discount in sorted(halfway)])
+    return found
+
+
+def _choose(
+    candidates: Sequence[Implementation], measure: Callable[[Implementation], float], tie: float
+) -> Implementation:
+    lowest = min(map(measure, candidates))
+    near = [other for other in candidates if measure(other) <= lowest + tie * abs(lowest)]
+    return min(near, key=lambda other: (float(f"{worst_guarantee(other):.9g}"), measure(other)))

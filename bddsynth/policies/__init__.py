@@ -1,0 +1,1 @@
+"""Implementations: one input for each winning cell, and the memory that they keep."""

@@ -1,0 +1,157 @@
+"""What all implementations of one controller share. Each piece is computed once, on demand."""
+
+import time
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar, cast
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from ..abstraction.likely import AxisChances, likely_weights
+from ..arrays import Array
+from ..errors import OutsideWinningSetError
+from ..games import costs
+from ..games.arena import Arena, build_arena
+from ..games.costs import CostTable
+from ..games.expected import Chance, chance_on
+from ..games.mean_payoff import Certificate, guarantee, solve_mean_payoff
+from ..language.expression import Expr, number
+from ..model import grid
+from ..model.problem import Scenario
+from ..numerics.plant import Plant, plant_of, refined
+from ..runtime import memory
+from ..runtime.progress import Reporter
+from ..synthesis.controller import Controller
+
+T = TypeVar("T")
+
+CENTRE = "centre"  # The scenario that stands in where the model has no usable one.
+
+
+class CostGames:
+    def __init__(self, controller: Controller) -> None:
+        self.controller, self.model = controller, controller.model
+        self._of_cost: tuple[str, dict[str, Any]] = ("", {})
+
+    @staticmethod
+    def of(controller: Controller) -> "CostGames":
+        """The one that a policy or a run of this controller still holds, or else a new one."""
+        return _in_use.setdefault(controller, CostGames(controller))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CostGames, (self.controller,)  # Without what was computed.
+
+    @cached_property
+    def arena(self) -> Arena:
+        started, states = time.perf_counter(), self.model.states
+        pairs = self.controller.pairs
+        memory.require((16 + 8 * len(states)) * len(pairs), "the arena")
+        arena = build_arena(
+            pairs,
+            *pairs.boxes(self.controller.abstraction),
+            grid.shape(states),
+            [state.periodic for state in states],
+            self.model.input_count,
+        )
+        self.controller.seconds["arena"] = time.perf_counter() - started
+        return arena
+
+    @cached_property
+    def chance(self) -> Chance:
+        pairs, weights = self.controller.pairs, dict[int, AxisChances]()
+        memory.require((48 + 12 * len(self.model.states)) * len(pairs), "the likely successors")
+        for part in self.controller.abstraction.factors:
+            numbers = pairs.numbers_on(self.model, part.factor.reads)
+            numbers, witness, position = np.unique(numbers, return_index=True, return_inverse=True)
+            witnesses = np.array([pairs.cells[pairs.rows[witness]], pairs.inputs[witness]])
+            own = likely_weights(self.model, part, numbers, witnesses)
+            for state, axis in zip(part.factor.writes, own, strict=True):
+                weights[state] = axis._replace(pattern=axis.pattern[position])
+        return chance_on(self.arena, [weights[state] for state in sorted(weights)])
+
+    @cached_property
+    def scenarios(self) -> dict[str, Scenario]:
+        """Those that start in the winning set. If there is none, a calm one from its centre."""
+        usable, controller = {}, self.controller
+        for name, scenario in self.model.scenarios.items():
+            try:
+                controller.row_of(scenario.state, f"the start of scenario {name!r}")
+                usable[name] = scenario
+            except OutsideWinningSetError as error:
+                warnings.warn(f"{error} The scenario is left out.", stacklevel=1)
+        if not usable:
+            name = CENTRE
+            while name in self.model.scenarios:
+                name += "'"
+            centre = grid.points(self.model.states, controller.pairs.cells).mean(axis=1)
+            state = controller.nearest_winning_state(centre)
+            previous = controller.pairs.inputs[controller.pairs.offsets[controller.row_of(state)]]
+            calm = tuple(number(disturbance.middle) for disturbance in self.model.disturbances)
+            usable[name] = Scenario(name, tuple(state.tolist()), int(previous), calm)
+        return usable
+
+    @cached_property
+    def starts(self) -> Array:
+        """The row and the previous input of each scenario's start. Shape: (2, scenarios)."""
+        nodes = [
+            (self.controller.row_of(s.state), s.previous_input) for s in self.scenarios.values()
+        ]
+        return np.array(nodes).T
+
+    def plant(self, signals: tuple[Expr, ...], tolerance: float) -> Plant:
+        """Integrated to `tolerance` cells in each step, on a sample of the safe pairs."""
+        model, pairs = self.model, self.controller.pairs
+        sample = np.linspace(0, len(pairs) - 1, 200).astype(np.int64)
+        states = grid.points(model.states, pairs.cells[pairs.rows[sample]]).T
+        inputs = model.input_values[pairs.inputs[sample]]
+        return refined(plant_of(model, signals), model, states, inputs, tolerance)
+
+    def true_cost(self, name: str) -> Expr:
+        return self._kept(
+            name, "true", lambda: costs.resolve(self.model, self.controller.pairs, name)
+        )
+
+    def cost_bound(self, name: str) -> CostTable:
+        """The most that the cost can be in each widened cell: ĉ."""
+        arguments = (self.model, self.controller.pairs, name, self.true_cost(name))
+        return self._kept(name, "bound", lambda: costs.tabulate(*arguments))
+
+    def central_cost(self, name: str) -> CostTable:
+        arguments = (self.model, self.controller.pairs, name, self.true_cost(name))
+        return self._kept(name, "central", lambda: costs.tabulate(*arguments, costs.at_centres))
+
+    def optimum(self, name: str, progress: Reporter) -> tuple[Array, Certificate]:
+        """The mean-payoff game's optimal strategy, and its solution for each pair."""
+
+        def solve() -> tuple[Array, Certificate]:
+            cost = self.cost_bound(name)
+            graph = self.arena.graph(cost.has_memory)
+            strategy, certificate = solve_mean_payoff(graph, cost, progress)
+            return strategy, certificate[graph.move_of]
+
+        return self._kept(name, "optimum", solve)
+
+    def guarantee(self, name: str, strategy: Array, starts: Array) -> Certificate:
+        """The worst long-run average of a strategy, for each pair that can follow `starts`."""
+        cost = self.cost_bound(name)
+        graph = self.arena.graph(cost.has_memory)
+        first = graph.move_of[self.first_pairs(strategy, starts)]
+        return guarantee(graph, cost, strategy, first)[graph.move_of]
+
+    def first_pairs(self, strategy: Array, starts: Array) -> Array:
+        rows, layers = starts
+        return self.controller.pairs.offsets[rows] + strategy[layers % len(strategy), rows]
+
+    def _kept(self, cost: str, kind: str, compute: Callable[[], T]) -> T:
+        """These pieces are large, so only those of the latest cost are kept."""
+        owner, pieces = self._of_cost
+        if owner != cost:
+            _, pieces = self._of_cost = (cost, {})
+        if kind not in pieces:
+            pieces[kind] = compute()
+        return cast(T, pieces[kind])
+
+
+_in_use: WeakValueDictionary[Controller, CostGames] = WeakValueDictionary()

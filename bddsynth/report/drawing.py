@@ -1,0 +1,95 @@
+"""A trace as a picture."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..runtime.files import replacing
+from ..text import printable
+
+if TYPE_CHECKING:
+    from ..simulation.traces import Trace
+
+SHOWN_STEPS = 200
+_KINDS = ("png", "svg", "pdf")
+BLUE, RED, GREEN = "#1f6fb2", "#c8372d", "#2a8a57"
+
+#: Decorates whatever draws. Among other things, a dollar sign in a user's text stays one.
+styled = matplotlib.rc_context(
+    {
+        "text.parse_math": False,
+        "text.usetex": False,
+        "font.size": 9,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+    }
+)
+
+
+class Named(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
+
+
+def label(item: Named) -> str:
+    return printable(f"{item.name} [{item.unit}]" if item.unit else item.name)
+
+
+@styled
+def draw_trace(figure: Figure, trace: "Trace", steps: int) -> Figure:
+    model, shown = trace.model, slice(steps)
+    time, count = trace.time[shown], len(model.axes)
+    figure.set_layout_engine("constrained")
+    figure.set_size_inches(9, 0.7 + 1.15 * count)
+    panels = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
+    for panel, axis, values in zip(panels, model.states, trace.states[shown].T, strict=False):
+        if axis.periodic:  # No line across the seam.
+            jumps = np.abs(np.diff(values, prepend=values[0])) > axis.period / 2
+            panel.plot(time, np.where(jumps, np.nan, values), ".-", color=BLUE, markersize=2)
+            continue
+        panel.plot(time, values, color=BLUE, linewidth=1.2)
+        low, high = model.safe_ranges.get(axis.name, (-np.inf, np.inf))
+        for bound, edge in ((low, axis.low), (high, axis.high)):
+            near = abs(bound - edge) <= axis.high - axis.low
+            style = (
+                {"color": RED, "linestyle": "--"} if near else {"color": "0.6", "linestyle": ":"}
+            )
+            panel.axhline(bound if near else edge, linewidth=1, **style)
+    for panel, values in zip(panels[len(model.states) :], trace.inputs[shown].T, strict=True):
+        panel.step(time, values, where="post", color=GREEN, linewidth=1.2)
+    for panel, item in zip(panels, model.axes, strict=True):
+        panel.set_ylabel(label(item))
+    panels[-1].set_xlabel("time")
+    figure.align_ylabels()
+    figure.suptitle(
+        printable(f"Scenario {trace.scenario}: average {trace.cost} {trace.average_cost:.4g}")
+    )
+    return figure
+
+
+@styled
+def rendered(figure: Figure, kind: str = "png") -> bytes:
+    data = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A box shows that well enough.
+        figure.savefig(
+            data, format=kind, dpi=130, metadata={"Software": None} if kind == "png" else None
+        )
+    return data.getvalue()
+
+
+def write_trace_picture(trace: "Trace", path: Path) -> None:
+    kind = path.suffix[1:].lower() or "png"
+    if kind not in _KINDS:
+        raise InputError(f"{path}: a picture's name ends in one of {', '.join(_KINDS)}")
+    data = rendered(draw_trace(Figure(), trace, SHOWN_STEPS), kind)
+    with replacing(path) as file:
+        file.write(data)

@@ -1,0 +1,144 @@
+"""A run: a safety controller, and the implementations that have been made of it."""
+
+from ..optimization.objectives import criterion_for
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+
+from ..optimization import tuning
+from ..policies.criterion import Discount, Criterion
+from ..optimization.objectives import criteria_for, read_objective
+from ..optimization.objectives import optimize
+from ..policies.policy import Policy
+from ..optimization.figures import Implementation, criterion_of
+from ..optimization.sweep import sweep, with_trials
+from ..policies.cost_games import CostGames
+from ..runtime.progress import Reporter, silent
+from ..synthesis.controller import Controller
+from ..storage import stages
+from ..storage.folder import Folder
+
+
+class Run:
+    """A safety controller and its implementations. Get one from `run` or `open_run`.
+
+    Attributes
+    ----------
+    controller : Controller
+    implementations : list of Implementation
+    folder : Path or None
+    """
+
+    def __init__(self, controller: Controller, folder: Folder | None) -> None:
+        self.controller, self._folder = controller, folder
+        self._games = CostGames.of(controller)
+        self.folder = folder.path if folder else None
+        self._known = {criterion_of(i): i for i in (stages.load_figures(folder) if folder else [])}
+        self._recommended: dict[str, Implementation] = {}
+        for criterion, implementation in self._known.items():
+            if folder and folder.manifest["recommended"].get(criterion.cost) == stages.file_of(criterion):
+                self._recommended[criterion.cost] = implementation
+
+    @property
+    def implementations(self) -> list[Implementation]:
+        return list(self._known.values())
+
+    def optimize(
+        self,
+        costs: Iterable[str] | None = None,
+        discounts: Iterable[Discount] | None = None,
+        objectives: Iterable[str] | None = None,
+        *,
+        tune: bool = False,
+        progress: Reporter = silent,
+    ) -> list[Implementation]:
+        """Solve and simulate every combination that the run lacks. Returns all that were asked for.
+
+        Parameters
+        ----------
+        costs : iterable of str, optional
+            By default, all of the model.
+        discounts : iterable, optional
+            By default 0, 1/16, 1/8, 1/4, 1/2, 3/4, 7/8, 15/16 and 1.
+        objectives : iterable of str, optional
+            By default "worst", or with `tune` all three.
+        tune : bool
+            Also judge on random trials, refine the discount, and recommend one for each cost.
+        """
+        criteria = criteria_for(self.controller.model, costs, discounts, objectives, tune)
+        return self._solve_all(criteria, tune, progress)
+
+    def best(self, cost: str, objective: str | None = None) -> Implementation:
+        """What tuning recommended, or else the lowest simulated cost over the scenarios.
+
+        If the run has no implementation for the cost, the default discounts are solved first.
+        """
+        self.controller.model.cost(cost)
+        objectives = None if objective is None else [read_objective(objective)]
+        winner = self._recommended.get(cost)
+        if winner and objective in (None, winner.objective):
+            return winner
+        own = [
+            i for i in self.implementations if i.cost == cost and objective in (None, i.objective)
+        ]
+        return tuning.cheapest(own or self.optimize([cost], None, objectives))
+
+    def policy(
+        self, cost: str, discount: Discount | None = None, *, objective: str | None = None
+    ) -> Policy:
+        """An implementation as a function; without a discount, the `best` one.
+
+        One that is not in the run's folder is solved now.
+        """
+        if discount is None:
+            criterion = criterion_of(self.best(cost, objective))
+        else:
+            criterion = criterion_for(self.controller.model, cost, discount, objective or "worst")
+        if self._folder and criterion in self._known:
+            solution = stages.load_solution(self._folder, self.controller, self._known[criterion])
+            return Policy(self._games, solution)
+        return optimize(self.controller, criterion.cost, criterion.discount, objective=criterion.objective)
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.controller.model.name!r}: {len(self._known)} implementations>"
+
+    def _solve_all(
+        self, criteria: Sequence[Criterion], tune: bool, progress: Reporter
+    ) -> list[Implementation]:
+        if not tune:
+            return self._solve(criteria, False, progress)
+        found = []
+        for cost in dict.fromkeys(criterion.cost for criterion in criteria):
+            first = [criterion for criterion in criteria if criterion.cost == cost]
+            own = tuning.search(first, lambda some: self._solve(some, True, progress))
+            self._recommended[cost] = winner = tuning.recommended(own)
+            if self._folder:
+                with self._folder.amending() as manifest:
+                    manifest["recommended"][cost] = stages.file_of(criterion_of(winner))
+            found += own
+        return found
+
+    def _solve(
+        self, criteria: Sequence[Criterion], trials: bool, progress: Reporter
+    ) -> list[Implementation]:
+        folder, missing = self._folder, [criterion for criterion in criteria if criterion not in self._known]
+        if criteria:
+            _ = self._games.scenarios  # Warns here, not in a worker.
+        for figures, solution in sweep(
+            self._games, missing, trials=trials, keep=folder is not None, progress=progress
+        ):
+            if folder and solution:
+                stages.save_seconds(folder, self.controller)
+                stages.save_implementation(folder, figures, solution)
+            self._known[criterion_of(figures)] = figures
+        for criterion in (criterion for criterion in criteria if trials and self._known[criterion].trials is None):
+            policy = self.policy(criterion.cost, criterion.discount, objective=criterion.objective)
+            self._known[criterion] = with_trials(self._known[criterion], policy)
+            if folder:
+                with folder.amending() as manifest:
+                    facts = manifest["stages"][stages.file_of(criterion)]
+                    facts["implementation"] = asdict(self._known[criterion])
+        return [self._known[criterion] for criterion in criteria]
+
+
+def solve_all(run: Run, criteria: Sequence[Criterion], tune: bool, progress: Reporter) -> list[Implementation]:
+    return run._solve_all(criteria, tune, progress)

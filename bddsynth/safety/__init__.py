@@ -1,1 +1,0 @@
-"""The safety controller, and how a model leads to it."""

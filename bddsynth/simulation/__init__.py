@@ -1,0 +1,1 @@
+"""The true plant in closed loop."""

@@ -1,0 +1,1 @@
+"""The controller, how a model leads to it, and why there may be none."""

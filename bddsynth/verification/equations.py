@@ -1,0 +1,118 @@
+"""The two halves of a game's equations, written plainly and apart from the solvers.
+
+Labels are pairs of numbers, compared by the first and then by the second: gain and bias, or zero
+and a discounted value. NaN stands for "no claim", and is larger than everything.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..games.costs import CostTable
+from ..model import grid
+from ..runtime import memory
+from ..runtime.kernels import in_chunks, kernel
+from ..synthesis.controller import Controller
+
+Labels = tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class BoxedPairs:
+    """A controller's pairs with their boxes, cell by cell."""
+
+    controller: Controller
+
+    @cached_property
+    def boxes(self) -> tuple[Array, Array]:
+        return self.controller.pairs.boxes(self.controller.abstraction)
+
+    def describe(self, row: int, input_number: int) -> str:
+        model = self.controller.model
+        centre = grid.points(model.states, self.controller.pairs.cells[[row]])[:, 0]
+        return grid.describe(model.axes, [*centre, *model.input_values[input_number]])
+
+    def describe_pair(self, pair: int) -> str:
+        pairs = self.controller.pairs
+        return self.describe(pairs.rows[pair], pairs.inputs[pair])
+
+    def worst_successor(self, nodes: Labels, among: Array | None = None) -> Labels:
+        """For each pair, the largest label in its box. NaN if the box is blocked or not winning."""
+        pairs = self.controller.pairs
+        among = np.arange(len(pairs)) if among is None else among
+        sizes = np.array(grid.shape(self.controller.model.states))
+        layers = pairs.inputs % len(nodes[0])
+        result = np.full((2, len(pairs)), np.nan)
+        in_chunks(
+            _worst,
+            len(among),
+            among,
+            *self.boxes,
+            sizes,
+            self.controller.row_of_cell,
+            layers,
+            *nodes,
+            result,
+        )
+        return result[0], result[1]
+
+    def best_choice(self, cost: CostTable, weight: float, after: Labels) -> Labels:
+        """For each node, the least of (gain, weight * cost - gain + bias) over its pairs."""
+        pairs = self.controller.pairs
+        memory.require(64 * cost.change.shape[2] * len(pairs.cells), "the checks")
+        result = np.full((2, cost.change.shape[2], len(pairs.cells)), np.inf)
+        in_chunks(
+            _best, len(pairs.cells), pairs.offsets, pairs.inputs, cost, weight, *after, result
+        )
+        return result[0], result[1]
+
+    def given_choice(self, cost: CostTable, weight: float, after: Labels, chosen: Array) -> Labels:
+        """The same for the pairs `chosen`, shaped (layers, rows)."""
+        paid = np.stack([cost.at(self.controller.pairs, row, k) for k, row in enumerate(chosen)])
+        gain = after[0][chosen]
+        return gain, weight * paid - gain + after[1][chosen]
+
+
+@kernel
+def _worst(
+    start: int, stop: int, among: Array, first: Array, count: Array, sizes: Array,
+    row_of_cell: Array, layers: Array, major: Array, minor: Array, result: Array,
+) -> None:  # fmt: skip
+    offset = np.zeros(len(sizes), np.int64)
+    for pair in among[start:stop]:
+        offset[:] = 0
+        worst, axis = (-np.inf if count[:, pair].min() > 0 else np.nan, -np.inf), 0
+        while axis < len(sizes) and not np.isnan(worst[0]):
+            cell = 0
+            for k in range(len(sizes) - 1, -1, -1):
+                index = first[k, pair] + offset[k]
+                cell = cell * sizes[k] + (index if index < sizes[k] else index - sizes[k])
+            row, label = row_of_cell[cell], (np.nan, np.nan)
+            if row >= 0 and not np.isnan(minor[layers[pair], row]):
+                label = (major[layers[pair], row], minor[layers[pair], row])
+            if np.isnan(label[0]) or label > worst:
+                worst = label
+            axis = 0  # Count on, like an odometer.
+            while axis < len(sizes) and offset[axis] + 1 == count[axis, pair]:
+                offset[axis], axis = 0, axis + 1
+            if axis < len(sizes):
+                offset[axis] += 1
+        result[0, pair], result[1, pair] = worst
+
+
+@kernel
+def _best(
+    start: int, stop: int, offsets: Array, inputs: Array, cost: CostTable, weight: float,
+    gain: Array, bias: Array, result: Array,
+) -> None:  # fmt: skip
+    for row in range(start, stop):
+        for layer in range(result.shape[1]):
+            best = (np.inf, np.inf)
+            for pair in range(offsets[row], offsets[row + 1]):
+                paid = cost.pair[pair] + cost.change[cost.kind[row], inputs[pair], layer]
+                label = (gain[pair], weight * paid - gain[pair] + bias[pair])
+                if paid < np.inf and label < best:
+                    best = label
+            result[0, layer, row], result[1, layer, row] = best
