@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from .synthesis.solving import synthesize
     from .verification.checks import verify
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BddsynthError",

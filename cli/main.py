@@ -1,6 +1,7 @@
 """The `bddsynth` command. Commands import the library's stages late, so that help is quick."""
 
 import gc
+import sys
 from typing import Annotated
 
 import typer
@@ -8,6 +9,8 @@ import typer
 import bddsynth
 
 from . import modelling, solving, using
+from .streams import CLOSED_PIPE, OutputLost, guard_streams
+from .terminal import report_crash
 
 # Plain help: rendering it with rich would double the time that it takes.
 app = typer.Typer(
@@ -48,7 +51,18 @@ def _top(
 
 
 def main() -> None:
+    guard_streams()
     try:
-        app(prog_name="bddsynth")
+        try:
+            app(prog_name="bddsynth")
+        finally:
+            print(end="", flush=True)
+    except OutputLost as lost:
+        if isinstance(lost.cause, BrokenPipeError):
+            sys.exit(CLOSED_PIPE)
+        print(f"error: cannot write to standard output: {lost.cause.strerror}", file=sys.stderr)
+        sys.exit(2)
+    except Exception:
+        sys.exit(report_crash())
     finally:
         gc.freeze()  # Spares the exit a search for garbage among the compiler's many objects.

@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +10,7 @@ from typer import Argument, Option
 import bddsynth
 
 if TYPE_CHECKING:
-    from bddsynth import Model
+    from bddsynth import Model, Run
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A model file, or a bundled model.")]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A saved run.")]
@@ -69,6 +70,19 @@ Scheduler = Annotated[
 
 def read_model(source: str, overrides: list[str] | None) -> "Model":
     return bddsynth.load_model(source, overrides=dict(map(_override, overrides or [])))
+
+
+def open_for_use(folder: Path) -> "Run":
+    from bddsynth.storage.folder import Folder
+    from bddsynth.storage.stages import has_old_proofs
+
+    if has_old_proofs(Folder.open(folder)):
+        warnings.warn(
+            f"{folder} was saved by an earlier version, whose proofs could have gaps. "
+            "Check it with `bddsynth verify`.",
+            stacklevel=1,
+        )
+    return bddsynth.open_run(folder)
 
 
 def read_size(text: str) -> int:

@@ -72,7 +72,7 @@ def optimize(
 ) -> None:
     """Add implementations to a saved run."""
     with command(jobs, memory_limit, scheduler, as_json=as_json) as display:
-        saved = bddsynth.open_run(folder)
+        saved = options.open_for_use(folder)
         wanted = (costs or None, discounts or None, objectives or None)
         found = saved.optimize(*wanted, tune=tune, progress=display)
         display.close()

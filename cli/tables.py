@@ -8,6 +8,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from bddsynth import Controller, Implementation
+from bddsynth.model.claims import claim
 from bddsynth.optimization import tuning
 from bddsynth.optimization.figures import mean_simulated, worst_guarantee
 from bddsynth.policies.criterion import show_discount
@@ -30,6 +31,7 @@ def show_controller(controller: Controller) -> None:
     say("", label=printable(controller.model.name), style="bold")
     for label, text in size_rows(controller):
         say(f"  {label:<14}{text:>15}")
+    say(claim(controller.model))
     say(describe_bound(controller))
 
 

@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -73,6 +74,20 @@ def command(
     except KeyboardInterrupt:
         say("Stopped. In a run folder, the same command carries on from here.", errors=True)
         raise typer.Exit(130) from None
+    except (typer.Exit, typer.BadParameter):
+        raise
+    except Exception as error:
+        status = report_crash()
+        if as_json:
+            print_json({"error": f"internal error: {error!r}"})
+        raise typer.Exit(status) from None
+
+
+def report_crash() -> int:
+    """Show the exception that is being handled, and return the exit status for it."""
+    traceback.print_exc()
+    print("error: this is a fault in bddsynth, not a verdict on the model.", file=sys.stderr)
+    return 3
 
 
 class Display:

@@ -41,7 +41,7 @@ def simulate(
         from bddsynth.export.tables import write_trace
         from bddsynth.report.drawing import write_trace_picture
 
-        saved = bddsynth.open_run(folder)
+        saved = options.open_for_use(folder)
         out = _target(saved, out or folder, "trace.csv")
         plot = _target(saved, plot or out.with_suffix(".png"), "trace.png")
         if plot == out:
@@ -82,25 +82,27 @@ def export(
     """Write a controller for a device or another tool."""
     with command(jobs, memory_limit, as_json=as_json) as display:
         from bddsynth.export.formats import check_format
+        from bddsynth.model.claims import claim
 
         check_format(format)
         if cost is None and (discount or objective):
             raise bddsynth.InputError(
                 "--discount and --objective pick an implementation, so they need --cost"
             )
-        saved = bddsynth.open_run(folder)
+        saved = options.open_for_use(folder)
         policy = None if cost is None else _policy(saved, cost, discount, objective, display)
         written = bddsynth.write_export(policy or saved.controller, format, _target(saved, out))
         display.close()
-        files = [str(file) for file in written.files]
+        files, proved = [str(file) for file in written.files], claim(saved.controller.model)
         if as_json:
             print_json(
-                {"format": format, "files": files, "size": written.size}
+                {"format": format, "files": files, "size": written.size, "claim": proved}
                 | (_named(policy) if policy else {})
             )
         else:
             say(_title(policy) if policy else "The safety controller")
             say(f"Wrote {' and '.join(files)} ({written.size})")
+            say(proved)
 
 
 def verify(
@@ -134,7 +136,7 @@ def report(
 ) -> None:
     """Write the run as one HTML page."""
     with command(as_json=as_json) as display:
-        saved = bddsynth.open_run(folder)
+        saved = options.open_for_use(folder)
         out = _target(saved, out or folder, "report.html")
         bddsynth.write_report(saved, out, progress=display)
         display.close()

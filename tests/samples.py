@@ -36,6 +36,11 @@ CART = {
 }
 
 
+def case(name, **overrides):
+    (path,) = Path(__file__).parent.glob(f"cases/*/{name}.toml")
+    return bddsynth.load_model(path, overrides=overrides)
+
+
 def cart(**changes):
     return bddsynth.build_model(**CART | changes)
 

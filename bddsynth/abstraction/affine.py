@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..language.expression import Expr
 from ..model.problem import Model
-from ..numerics.matrices import Matrices, exponential, flow, round_up
+from ..numerics.matrices import Matrices, flow, round_up
 from ..numerics.program import Bounds, Program
 from .structure import Factor, Subsystem
 from .tile import Image, Tile, cell_radii, input_bounds
@@ -36,17 +36,18 @@ def affine_imager(model: Model, factor: Factor, given_radius: Array | None = Non
     system = Subsystem.of(model, factor)
     origin = input_bounds(model, factor) | dict.fromkeys(system.names, (0.0, 0.0))
     origin |= {d.name: (d.middle, d.middle) for d in system.disturbances}
+    sizes, period = cell_radii(model, factor), model.sampling_time
     A = evaluate_matrix(system.by_state, origin)
     b = evaluate_matrix([[rate] for rate in system.dynamics], origin)
-    matrix, offset = (A, b) if model.discrete else flow(A, b, model.sampling_time)
+    matrix, offset = (A, b) if model.discrete else flow(A, b, period, sizes)
 
     if given_radius is not None:
         radius = given_radius
     else:
-        radius = matrix.magnitude @ cell_radii(model, factor)
+        radius = matrix.magnitude @ sizes
         if system.disturbances:
             E = evaluate_matrix(system.by_disturbance, origin)
-            gain = E.magnitude if model.discrete else _disturbance_gain(A, E, model.sampling_time)
+            gain = E.magnitude if model.discrete else _disturbance_gain(A, E, period, sizes)
             radius += gain @ np.array([d.radius for d in system.disturbances])
 
     farthest = np.array([np.abs(model.states[state].centres).max() for state in factor.states])
@@ -62,20 +63,28 @@ def affine_imager(model: Model, factor: Factor, given_radius: Array | None = Non
 
 
 def evaluate_matrix(entries: Sequence[Sequence[Expr]], values: Mapping[str, Bounds]) -> Matrices:
-    """One interval matrix for each of the values."""
-    low, high = Program([entry for row in entries for entry in row])(values)
+    """One interval matrix for each of the values, which are single numbers."""
+    low, high = Program([entry for row in entries for entry in row], points=values)(values)
     shape = (-1, len(entries), len(entries[0]))
     return Matrices.between(low.T.reshape(shape), high.T.reshape(shape))
 
 
-def _disturbance_gain(A: Matrices, E: Matrices, period: float) -> Array:
-    """A bound on the integral of |exp(A s) E|: how far unit disturbances can push each state."""
-    h = period / _PIECES
-    step, piece = flow(A, E, h)
-    # Within a piece, exp(A s) E differs from E by at most this.
-    drift = flow(Matrices.exact(A.magnitude), Matrices.exact((A @ E).magnitude), h)[1].magnitude
+def _disturbance_gain(A: Matrices, E: Matrices, period: float, sizes: Array) -> Array:
+    """A bound on the integral of |exp(A s) E|: how far unit disturbances can push each state.
 
-    starts = exponential(A.times(0.0))[None]  # exp(A k h) for k = 0, 1, ..., doubled each round.
+    A disturbance is its middle plus a part within ± its radius, and may follow the sign of the
+    response. So the absolute value belongs inside the integral. It may be moved outside only on
+    a piece of the period in which the response provably keeps its sign.
+    """
+    h = period / _PIECES
+    step, piece = flow(A, E, h, sizes)
+    # Within a piece, exp(A s) E differs from E by at most this.
+    drift = flow(Matrices.exact(A.magnitude), Matrices.exact((A @ E).magnitude), h, sizes)[
+        1
+    ].magnitude
+
+    identity = np.broadcast_to(np.eye(len(sizes)), A.mid.shape)
+    starts = Matrices.exact(identity[None])  # exp(A k h) for k = 0, 1, ..., doubled each round.
     while len(starts.mid) < _PIECES:
         later = starts @ step
         starts = Matrices(
@@ -90,5 +99,7 @@ def _disturbance_gain(A: Matrices, E: Matrices, period: float) -> Array:
     # A stiff system changes too much within a piece; its comparison system does better.
     diagonal = np.eye(A.mid.shape[-1], dtype=bool)
     metzler = np.where(diagonal, np.nextafter(A.mid + A.radius, np.inf), A.magnitude)
-    compared = flow(Matrices.exact(metzler), Matrices.exact(E.magnitude), period)[1].magnitude
+    compared = flow(Matrices.exact(metzler), Matrices.exact(E.magnitude), period, sizes)[
+        1
+    ].magnitude
     return np.fmin(round_up(by_piece.sum(axis=0), _PIECES), compared)

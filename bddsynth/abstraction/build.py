@@ -10,6 +10,7 @@ from ..errors import ModelError
 from ..model.problem import Model
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
+from ..runtime.staffing import assemble
 from . import growth_bound
 from .affine import affine_imager
 from .boxes import Abstraction, FactorBoxes, index_type
@@ -42,7 +43,7 @@ def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
     factors = find_factors(model)
     memory.require(table_bytes(model, factors), "the successor boxes")
     results, raised = [], list[str]()
-    with teams.assemble() as team, np.errstate(all="ignore"):
+    with assemble() as team, np.errstate(all="ignore"):
         for factor in factors:
             if model.growth_bound is None:
                 result = _compute(_Job(model, factor, imager_for(model, factor)), team, progress)

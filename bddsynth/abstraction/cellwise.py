@@ -26,8 +26,8 @@ class Predicate:
     holds: Array  # One flag for each point of those axes' grid, first axis fastest.
 
 
-def safe_predicates(model: Model) -> dict[str, Predicate]:
-    """A pair is safe when it meets all of these. They are keyed by where the file states them."""
+def cell_predicates(model: Model) -> dict[str, Predicate]:
+    """What must hold at the sampling instants, keyed by where the file states it."""
     predicates = {}
     for k, state in enumerate(model.states):
         if state.name in model.safe_ranges:
@@ -46,7 +46,8 @@ def upper_bounds(expression: Expr, axes: Sequence[Axis]) -> Array:
     pieces = [_pieces(axis) for axis in axes]
     sizes = [len(cells) for cells, _, _ in pieces]
     memory.require(24 * math.prod(sizes), "judging an expression on every cell")
-    program, upper = Program([expression]), np.empty(math.prod(sizes))
+    inputs = [axis.name for axis in axes if not isinstance(axis, StateAxis)]
+    program, upper = Program([expression], points=inputs), np.empty(math.prod(sizes))
     for start in range(0, len(upper), _TILE):
         numbers = np.arange(start, min(start + _TILE, len(upper)))
         values = {}

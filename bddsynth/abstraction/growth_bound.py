@@ -83,7 +83,8 @@ def prove(model: Model, factor: Factor, region: Array, *, refuse: bool = False) 
             column = factor.states[j]
             signed = row == column and not model.discrete
             given = L[:, i, j].copy()
-            room = _TOLERANCE * (np.abs(given) + 1e-3 / model.sampling_time * (slope is not ZERO))
+            slight = 1e-3 * _unit_slope(model, row, column) if slope is not ZERO else 0
+            room = _TOLERANCE * (np.abs(given) + slight)
             bounded = slope if signed else apply("abs", slope)
             found = supremum(bounded, system.names, region, fixed, given + room)
             key = f"growth_bound.matrix[{row}][{column}]"
@@ -111,6 +112,12 @@ def prove(model: Model, factor: Factor, region: Array, *, refuse: bool = False) 
     return Growth(L, _disturbance_bound(model, factor, system, region), tuple(raised))
 
 
+def _unit_slope(model: Model, row: int, column: int) -> float:
+    """The entry by which one cell of a state moves another state by one cell in a period."""
+    period = 1 if model.discrete else model.sampling_time
+    return model.states[row].step / model.states[column].step / period
+
+
 def final_radius(model: Model, factor: Factor, growth: Growth) -> Array:
     """The radius after one period. Shape: (combinations, rows).
 
@@ -135,7 +142,7 @@ def _after_period(model: Model, factor: Factor, L: Array, w: Array) -> Array:
     start = cell_radii(model, factor)
     gain, push = Matrices.exact(L), Matrices.exact(w[..., None])
     if not model.discrete:
-        gain, push = flow(gain, push, model.sampling_time)
+        gain, push = flow(gain, push, model.sampling_time, start)
     return round_up(gain.magnitude @ start + push.magnitude[..., 0], len(start))
 
 

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..language.expression import apply, substitute, total, variable
+from ..language.expression import Expr, apply, dot, substitute, variable
 from ..model.problem import Model
 from ..numerics.program import Bounds, Program
 from . import taylor_step
 from .structure import Factor, Subsystem
+from .taylor_step import Reached
 from .tile import Image, Tile, cell_radii, input_bounds
 
 MAX_STEPS = 4096
@@ -28,20 +29,32 @@ class FlowImager:
         self._radii = cell_radii(model, factor) * whole_cell
         self._written = [factor.states.index(state) for state in factor.writes]
         self._names = system.names
-        self._rates = Program(system.dynamics)
+        inputs = [axis.name for axis in model.inputs]
+        self._rates = Program(system.dynamics, points=inputs)
+        self._state = Reached.variables(len(system.names))
+        self._carried = [entry.name for entry in self._state.flat()]
         step = taylor_step.step(system, self._scales.tolist(), whole_cell=whole_cell)
-        self._step, self._carried = Program(list(step.values()), list(step)), list(step)
+        self._step = Program(step.flat(), self._carried, points=inputs)
         self.steps = self._pilot()
 
     def __call__(self, tile: Tile) -> Image:
-        box, way = self._integrate(tile, self.steps)
+        box, (way,) = self._enclose(tile, 1)
+        return Image(box[0, self._written], box[1, self._written], way)
+
+    def tubes(self, tile: Tile, slices: int) -> Array:
+        """A box for each slice of the period. Shape: (slices, 2, states read, pairs)."""
+        return self._enclose(tile, slices)[1]
+
+    def _enclose(self, tile: Tile, slices: int) -> tuple[Array, Array]:
+        steps = max(self.steps, slices)
+        box, ways = self._integrate(tile, steps, slices)
         retry = np.flatnonzero(np.isnan(box).any(axis=(0, 1)))
-        retry, steps = retry[self._has_rates(tile[retry])], self.steps
+        retry = retry[self._has_rates(tile[retry])]
         while retry.size and steps < MAX_STEPS:
             steps = min(4 * steps, MAX_STEPS)
-            box[..., retry], way[..., retry] = self._integrate(tile[retry], steps)
+            box[..., retry], ways[..., retry] = self._integrate(tile[retry], steps, slices)
             retry = retry[np.isnan(box[..., retry]).any(axis=(0, 1))]
-        return Image(box[0, self._written], box[1, self._written], way)
+        return box, ways
 
     def _pilot(self) -> int:
         """Halve the step on a fixed sample of pairs until that gains little."""
@@ -76,22 +89,28 @@ class FlowImager:
         low, _ = self._rates(_fixed(self._model, self._factor, tile) | cells)
         return ~np.isnan(low.max(axis=0))
 
-    def _integrate(self, tile: Tile, steps: int) -> tuple[Array, Array]:
-        """The final box and the hull of the way, each shaped (2, states read, pairs)."""
-        h = self._model.sampling_time / steps  # Exact: steps is a power of two.
+    def _integrate(self, tile: Tile, steps: int, slices: int = 1) -> tuple[Array, Array]:
+        """The final box, shaped (2, states read, pairs), and such a hull for each slice's way."""
+        h, state = self._model.sampling_time / steps, self._state  # Exact: a power of two.
         values = _fixed(self._model, self._factor, tile) | {taylor_step.STEP: (h, h)}
         values |= dict.fromkeys(self._carried, (0.0, 0.0))
+        offsets = taylor_step.named("e", len(self._radii))
         for i, cell in enumerate(_cells(tile, self._radii)):
-            values[f"#c{i}"] = (tile.centres[i], tile.centres[i])
-            values[f"#e{i}"] = (-self._radii[i], self._radii[i])
-            values[f"#x{i}"] = values[f"#w{i}"] = cell
-            values[f"#f{i}.{i}"] = (1.0, 1.0)
-        low, high = self._step(values, steps)
-        box, way = (
-            [self._carried.index(f"#{letter}{i}") for i in range(len(self._radii))]
-            for letter in "xw"
-        )
-        return np.stack([low[box], high[box]]), np.stack([low[way], high[way]])
+            values[offsets[i].name] = (-self._radii[i], self._radii[i])
+            values[state.centre[i].name] = (tile.centres[i], tile.centres[i])
+            values[state.matrix[i][i].name] = (1.0, 1.0)
+            values[state.box[i].name] = cell
+
+        def bounds(entries: list[Expr]) -> Array:
+            return np.stack([values[entry.name] for entry in entries], axis=1)
+
+        ways = []
+        for _ in range(slices):
+            values |= {w.name: values[x.name] for w, x in zip(state.way, state.box, strict=True)}
+            ends = zip(*self._step(values, steps // slices), strict=True)
+            values |= dict(zip(self._carried, ends, strict=True))
+            ways.append(bounds(state.way))
+        return bounds(state.box), np.stack(ways)
 
 
 class MapImager:
@@ -107,9 +126,9 @@ class MapImager:
         if whole_cell:
             for i, effect in enumerate(system.disturbance_effect):
                 slopes = system.calm(system.by_state[i])
-                spread = total(a * b for a, b in zip(slopes, offsets, strict=True))
+                spread = dot(slopes, offsets)
                 outputs[i] = apply("meet", outputs[i] + spread + effect, system.dynamics[i])
-        self._program = Program(outputs)
+        self._program = Program(outputs, points=[axis.name for axis in model.inputs])
 
     def __call__(self, tile: Tile) -> Image:
         values = _fixed(self._model, self._factor, tile)

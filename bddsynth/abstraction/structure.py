@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..language.calculus import jacobian
-from ..language.expression import ZERO, Expr, apply, number, substitute, total, variable
+from ..language.expression import ZERO, Expr, apply, dot, number, substitute, variable
 from ..model.grid import shape
 from ..model.problem import Disturbance, Model
 
@@ -78,9 +78,8 @@ def axes_in(model: Model, expressions: Sequence[Expr]) -> tuple[int, ...]:
 class Subsystem:
     """The equations behind one factor."""
 
-    rows: tuple[
-        int, ...
-    ]  # The states that must be followed: all read, or in discrete time, written.
+    #: The states that must be followed: all that are read, or in discrete time those written.
+    rows: tuple[int, ...]
     dynamics: list[Expr]  # One for each row.
     names: list[str]  # Of the states read.
     disturbances: list[Disturbance]
@@ -114,6 +113,6 @@ class Subsystem:
         effects = []
         for rate, slopes in zip(self.dynamics, self.by_disturbance, strict=True):
             (calm,) = self.calm([rate])
-            mean_value = total(a * b for a, b in zip(slopes, offsets, strict=True))
+            mean_value = dot(slopes, offsets)
             effects.append(ZERO if rate is calm else apply("meet", mean_value, rate - calm))
         return effects

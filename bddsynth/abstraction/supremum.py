@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..language.calculus import jacobian
-from ..language.expression import Expr, apply, substitute, total, variable
+from ..language.expression import Expr, apply, dot, substitute, variable
 from ..numerics.program import Bounds, Program
 
 _MAX_BOXES = 200_000
@@ -73,5 +73,5 @@ def _centred(expression: Expr, names: Sequence[str]) -> Program:
     centre = {name: variable(f"#c{i}") for i, name in enumerate(names)}
     (at_centre,), (slopes,) = substitute([expression], centre), jacobian([expression], names)
     offsets = [variable(name) - at for name, at in centre.items()]
-    mean_value = at_centre + total(a * b for a, b in zip(slopes, offsets, strict=True))
+    mean_value = at_centre + dot(slopes, offsets)
     return Program([apply("meet", expression, mean_value), at_centre])

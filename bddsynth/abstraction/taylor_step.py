@@ -1,15 +1,32 @@
 """One validated integration step, written as interval expressions.
 
-The reachable set is kept as ``c + Φ e + p``: a point c, an interval matrix Φ that multiplies the
-first offset e from the cell's centre, and an interval remainder p. A plain box around the set is
-kept as well. docs/soundness.md explains why each line below encloses what it claims to.
+Write f(x, d) for the dynamics under a fixed input, and f0(x) for them with every disturbance at
+its middle. A solution is x(t) with x'(t) in f(x(t), [d]) at almost every t; on a discontinuity,
+x' may lie anywhere between the values on either side. Each function below says what it encloses
+and why.
+
+Two slips are easy to make here. An interval stands for a quantity that may take another value at
+every instant, so it can be pulled out of an integral only past a weight that keeps its sign. And
+two equal intervals may stand for different numbers, which is why products go through `dot`.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..language.calculus import derivative
-from ..language.expression import ONE, ZERO, Expr, apply, fold, number, substitute, total, variable
+from ..language.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    dot,
+    fold,
+    number,
+    substitute,
+    total,
+    variable,
+)
 from .structure import Subsystem
 
 Vector = list[Expr]
@@ -20,55 +37,81 @@ _ORDER = 4  # of the Taylor remainder
 _PICARD_ROUNDS = 2
 
 
+class Reached(NamedTuple):
+    """Where the solution is that began at the offset e from its cell's centre.
+
+    It lies in ``centre + matrix @ e + remainder``, and also in `box`. Each row is an enclosure on
+    its own. All that it has passed through lies in `way`.
+    """
+
+    centre: Vector  # Single numbers.
+    matrix: Matrix
+    remainder: Vector
+    box: Vector
+    way: Vector
+
+    @staticmethod
+    def variables(size: int) -> "Reached":
+        rows = [named(f"f{i}.", size) for i in range(size)]
+        return Reached(named("c", size), rows, *(named(letter, size) for letter in "pxw"))
+
+    def flat(self) -> Vector:
+        entries = (entry for row in self.matrix for entry in row)
+        return [*self.centre, *entries, *self.remainder, *self.box, *self.way]
+
+
 def named(letter: str, size: int) -> Vector:
     """Variables of the step. A model's own names cannot start with '#'."""
     return [variable(f"#{letter}{i}") for i in range(size)]
 
 
-def step(system: Subsystem, scales: Sequence[float], *, whole_cell: bool) -> dict[str, Expr]:
-    """The next value of each carried variable, by name.
+def step(system: Subsystem, scales: Sequence[float], *, whole_cell: bool) -> Reached:
+    """What is reached one step after `Reached.variables`. `scales` are the cell sizes.
 
-    Carried are c, p, the box x, the hull w of the way so far, and with `whole_cell` the rows
-    f0, f1, ... of Φ. The offset e, the step, the inputs and the disturbances stay fixed.
-    Without `whole_cell` the step follows one undisturbed trajectory. `scales` are the cell sizes.
+    Without `whole_cell` the step follows one undisturbed solution.
+
+    Let y(t) be the undisturbed solution from the centre, and δ = x - y. Both stay in the tube,
+    which is convex, so by the mean value theorem δ' = J(t) δ + w(t). Each row of J(t) lies in the
+    Jacobian of f0 on the tube, and w(t) = f(x, d) - f0(x) in the disturbances' effect there. Hence
+    x(h) = y(h) + δ(h) lies in ``y(h) + M (matrix @ e + remainder) + push``.
     """
     n, h = len(scales), variable(STEP)
-    c, p, box, way, offset = (named(letter, n) for letter in "cpxwe")
+    old, offset = Reached.variables(n), named("e", n)
     calm = system.calm(system.dynamics)
     dynamics = system.dynamics if whole_cell else calm
 
-    tube, rates = _tube(system, dynamics, _each("hull", box, c), scales)
-    plain = [x + h * rate for x, rate in zip(box, rates, strict=True)]
-    centre = _taylor(system, calm, c, rates)
+    tube, rates = _tube(system, dynamics, _each("hull", old.box, old.centre), scales)
+    # The integral of the rate, whose weight is 1.
+    plain = [x + h * rate for x, rate in zip(old.box, rates, strict=True)]
+    followed = _taylor(system, calm, old.centre, rates)
     slopes = [_at(system, system.calm(row), tube) for row in system.by_state]
-    transition, push = _transition(system, slopes, scales)
+    effect = _at(system, system.disturbance_effect, tube) if whole_cell else [ZERO] * n
+    transition, push = _variation(system, slopes, effect, scales)
+    matrix = _product(transition, old.matrix) if whole_cell else [[ZERO] * n] * n
 
-    new_c = [apply("mid", value) for value in centre]
-    new_p = [_dot(row, p) + (a - b) for row, a, b in zip(transition, centre, new_c, strict=True)]
-    rows: Matrix = [[] for _ in range(n)]
-    if whole_cell:
-        effect = _at(system, system.disturbance_effect, tube)
-        new_p = [value + _dot(row, effect) for value, row in zip(new_p, push, strict=True)]
-        rows = _product(transition, [named(f"f{i}.", n) for i in range(n)])
-
-    result = {}
+    new = Reached([], [], [], [], _each("hull", old.way, tube))
     for i in range(n):
-        linear = new_c[i] + (_dot(rows[i], offset) if whole_cell else ZERO) + new_p[i]
+        centre = apply("mid", followed[i])
+        remainder = dot(transition[i], old.remainder) + (followed[i] - centre) + push[i]
+        linear = centre + dot(matrix[i], offset) + remainder
         # Across a discontinuity there is no Jacobian: start again from the plain box.
         smooth, restart = apply("defined", linear), apply("mid", plain[i])
-        result[c[i].name] = apply("if", smooth, new_c[i], restart)
-        result[p[i].name] = apply("if", smooth, new_p[i], plain[i] - restart)
-        result[box[i].name] = apply("meet", linear, plain[i]) + _unless_undefined(tube)
-        result[way[i].name] = apply("hull", way[i], tube[i])
-        for old, new in zip(named(f"f{i}.", len(rows[i])), rows[i], strict=True):
-            result[old.name] = apply("if", smooth, new, ZERO)
-    return result
+        new.centre.append(apply("if", smooth, centre, restart))
+        new.matrix.append([apply("if", smooth, entry, ZERO) for entry in matrix[i]])
+        new.remainder.append(apply("if", smooth, remainder, plain[i] - restart))
+        new.box.append(apply("meet", linear, plain[i]) + _unless_undefined(tube))
+    return new
 
 
 def _tube(
     system: Subsystem, dynamics: Vector, box: Vector, scales: Sequence[float]
 ) -> tuple[Vector, Vector]:
-    """A box that holds every solution throughout the step, and the rates on it (Picard)."""
+    """A box that holds every solution from `box` throughout the step, and the rates on it.
+
+    Guess a box G. While a solution is in G, its rate is in f(G), so it is in box + [0, h] f(G).
+    If that lies in the interior of G, there is no first instant at which it leaves G (Picard).
+    Otherwise the tube is undefined. How G was guessed does not matter.
+    """
     during = apply("hull", ZERO, variable(STEP))
     guess = box
     for _ in range(_PICARD_ROUNDS):
@@ -84,7 +127,12 @@ def _tube(
 
 
 def _taylor(system: Subsystem, calm: Vector, start: Vector, rates: Vector) -> Vector:
-    """Where the undisturbed solution from the point `start` is after the step."""
+    """Where the undisturbed solution from the point `start` is after the step.
+
+    The remainder of order k is the integral of the k-th derivative against (h - t)^(k-1)/(k-1)!.
+    That weight is not negative, so the derivative's interval on the way may be pulled out. The
+    formula needs derivative k - 1 to have no step, and where it has one, derivative k is undefined.
+    """
     h = variable(STEP)
     way = [c + apply("hull", ZERO, h) * rate for c, rate in zip(start, rates, strict=True)]
     series, derivatives, enclosures = start, calm, []
@@ -100,13 +148,22 @@ def _taylor(system: Subsystem, calm: Vector, start: Vector, rates: Vector) -> Ve
     return _each("meet", *enclosures)
 
 
-def _transition(
-    system: Subsystem, slopes: Matrix, scales: Sequence[float]
-) -> tuple[Matrix, Matrix]:
-    """For e' = J(t) e + w(t) with J in `slopes`: M and G such that e(h) is in M e(0) + G w.
+def _variation(
+    system: Subsystem, slopes: Matrix, effect: Vector, scales: Sequence[float]
+) -> tuple[Matrix, Vector]:
+    """For δ' = J(t) δ + w(t): M and the push such that δ(h) is in M δ(0) + push.
 
-    These are the first terms of the Peano-Baker series. The rest is bounded through the norm
-    a of h J, measured in cells; the bounds need a < 1.
+    J(t) is in `slopes`, and w(t) in `effect`. Let a < 1 bound the norm of h J, measured in cells.
+    Over a time τ the transition matrix is the Peano-Baker series I + ∫J + ∫∫JJ + ..., whose k-th
+    term is at most (a τ/h)^k / k! in norm. Its integrals have the weight 1, so M is
+    I + hJ + (hJ)(hJ)/2, with a rest of at most a³ exp(a) / 6.
+
+    The push is the integral of Φ(τ) w over τ in [0, h], where Φ(τ) is in I + τJ + R(τ). As an
+    entry of Φ may change its sign, (∫Φ) w would not enclose that. Take the parts one by one:
+
+    - On the diagonal 1 + τJ is positive, because a < 1. So w can be pulled out, leaving h + h²J/2.
+    - Off it, the product Jw is pulled out past the weight τ, leaving h²/2.
+    - |R(τ)| integrates to at most h a² exp(a) / 6, and is multiplied by |w| on its own.
     """
     n, h = len(scales), variable(STEP)
     scaled = [[h * slope for slope in row] for row in slopes]
@@ -115,14 +172,15 @@ def _transition(
     a = apply("inside", fold("max", sums), apply("spread", ONE))
     tail = apply("spread", a**2 * (1 + 2 * a) / 6)  # 1 + 2a is at least exp(a).
     squared, reaches = _product(scaled, scaled), _reaches(system.by_state)
-    transition: Matrix = [[] for _ in range(n)]
-    push: Matrix = [[] for _ in range(n)]
+    transition, push = [], []
     for i in range(n):
-        for j in range(n):
-            identity = ONE if i == j else ZERO
-            rest = tail * ratio[i][j] if reaches[i][j] else ZERO
-            transition[i].append(identity + scaled[i][j] + 0.5 * squared[i][j] + a * rest)
-            push[i].append(h * (identity + 0.5 * scaled[i][j] + rest))
+        unit = [ONE if i == j else ZERO for j in range(n)]
+        rest = [tail * ratio[i][j] if reaches[i][j] else ZERO for j in range(n)]
+        transition.append(
+            [unit[j] + scaled[i][j] + 0.5 * squared[i][j] + a * rest[j] for j in range(n)]
+        )
+        leading = [unit[j] + 0.5 * scaled[i][j] for j in range(n)]
+        push.append(h * (dot(leading, effect) + dot(rest, effect)))
     return transition, push
 
 
@@ -149,13 +207,5 @@ def _unless_undefined(values: Vector) -> Expr:
     return apply("jump", apply("mid", total(values)))
 
 
-def _dot(a: Vector, b: Vector) -> Expr:
-    # Equal intervals may stand for different numbers, so their product must not become a square.
-    return total(
-        x * (apply("hull", y, y) if x is y and y.op != "number" else y)
-        for x, y in zip(a, b, strict=True)
-    )
-
-
 def _product(a: Matrix, b: Matrix) -> Matrix:
-    return [[_dot(row, list(column)) for column in zip(*b, strict=True)] for row in a]
+    return [[dot(row, column) for column in zip(*b, strict=True)] for row in a]

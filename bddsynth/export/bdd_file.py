@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..model import grid
+from ..model.claims import claim
 from ..model.grid import Axis, StateAxis
 from ..runtime.files import replacing, write_text
 from ..symbolic.diagram import from_points
@@ -25,7 +26,7 @@ def write_dddmp(subject: Subject, path: Path) -> list[Path]:
         encoding = Encoding(lower.sizes, (*encoding.bits_of(range(n)), *lower.bits))
         diagram = from_points(encoding, relation.points)
     names = [bit.name for bit in encoding.bits]
-    with replacing(path) as file:
+    with replacing(path, mark=rb"\n\.suppvarnames a\d+_\d+ ") as file:
         file.write(dddmp.as_text(diagram, names))
 
     roles = (
@@ -37,11 +38,14 @@ def write_dddmp(subject: Subject, path: Path) -> list[Path]:
         "model": model.name,
         "meaning": "True where the input may be applied. Each axis's bits give its index, highest "
         "first. A state's cell is centred on (first + index) * step; an input is values[index].",
+        "claim": claim(model),
         "order": names,
         "axes": [_axis(k, *item) for k, item in enumerate(zip(axes, roles, strict=True))],
     }
     beside = path.with_name(f"{path.name}.json")
-    write_text(beside, json.dumps(description, indent=1) + "\n")
+    write_text(
+        beside, json.dumps(description, indent=1) + "\n", mark=b'"meaning": "True where the input'
+    )
     return [path, beside]
 
 

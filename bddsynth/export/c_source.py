@@ -12,10 +12,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..model.claims import claim
 from ..model.grid import Axis
 from ..policies.policy import Policy, rule_of, solution_of
 from ..policies.rule import Rule
-from ..runtime.files import write_text
+from ..runtime.files import SIGNATURE, write_text
 from ..synthesis.controller import Controller
 from ..text import printable
 from .c_lookup import Lookup, c_array, smallest_lookup, unsigned_array, unsigned_size
@@ -61,6 +62,7 @@ def write_c(subject: Subject, path: Path) -> tuple[list[Path], str]:
     about = [f"{model.name}: {what}", model.description]
     about += [
         "",
+        claim(model),
         f"Call it every {model.sampling_time:g} time units, and hold the input in between.",
     ]
     about += [*_listing("state", model.states), *_listing("input", model.inputs)]
@@ -78,7 +80,7 @@ def write_c(subject: Subject, path: Path) -> tuple[list[Path], str]:
     paths = [path.with_name(f"{stem}.h"), path.with_name(f"{stem}.c")]
     for target, part in zip(paths, (declarations, definitions), strict=True):
         whole = _template(f"frame{target.suffix}").replace("$body", part.strip())
-        write_text(target, Template(whole).substitute(fields))
+        write_text(target, Template(whole).substitute(fields), mark=SIGNATURE)
     kinds = " and ".join(dict.fromkeys(f"a {lookup.kind}" for lookup in body.lookups))
     return paths, f"{kinds}: {size:,} bytes of constant data"
 

@@ -11,8 +11,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..model import grid
+from ..model.claims import claim
 from ..model.grid import Axis, StateAxis
-from ..runtime.files import replacing, write_text
+from ..runtime.files import SIGNATURE, holds, replacing, write_text
 from ..symbolic.diagram import from_points
 from ..symbolic.encoding import Encoding, width
 from . import dddmp
@@ -35,25 +36,34 @@ class Lattice:
     def of(axis: Axis) -> "Lattice":
         if isinstance(axis, StateAxis):
             return Lattice(axis.step, axis.first, axis.size, np.arange(axis.size))
-        unit = min((abs(value) for value in axis.values if value), default=1.0)
-        ratios = [Fraction(value / unit).limit_denominator(_MOST_PADDED) for value in axis.values]
-        step = unit / math.lcm(*(ratio.denominator for ratio in ratios))
-        multiples = np.rint(axis.centres / step)
-        size = np.ptp(multiples) + 1
-        exact = np.allclose(multiples * step, axis.centres, rtol=1e-12, atol=0)
-        if not exact or size > max(_MOST_PADDED, axis.size):
-            raise InputError(
-                f"SCOTS needs the values of {axis.name} to be multiples of one step, and they are "
-                "not. Use the format csv, npz, dddmp or c."
-            )
-        first = int(multiples.min())
-        return Lattice(step, first, int(size), multiples.astype(np.int64) - first)
+        # Close values far from zero show their step in their gaps, and others in the smallest.
+        sizes, gaps = np.abs(axis.centres), np.diff(np.sort(axis.centres))
+        for unit in (sizes.min(where=sizes > 0, initial=sizes.max() or 1), *np.sort(gaps)[:1]):
+            ratios = [Fraction(v / unit).limit_denominator(_MOST_PADDED) for v in axis.values]
+            parts = math.lcm(*(ratio.denominator for ratio in ratios))
+            multiples = [int(ratio * parts) for ratio in ratios]
+            first, size = min(multiples), max(multiples) - min(multiples) + 1
+            farthest = max(map(abs, multiples))
+            if size > max(_MOST_PADDED, axis.size) or farthest > 2**31:
+                continue
+            step = float(sizes.max() / farthest) if farthest else 1.0
+            if np.allclose(np.array(multiples) * step, axis.centres, rtol=1e-14, atol=0):
+                return Lattice(step, first, size, np.array(multiples) - first)
+        raise InputError(
+            f"SCOTS needs the values of {axis.name} to be multiples of one step, and they are "
+            "not. Use the format csv, npz, dddmp or c."
+        )
 
 
 def write_sparse(subject: Subject, path: Path) -> list[Path]:
     relation = Relation.of(subject)
     states, cells = _on_lattice(relation.key_axes, relation.keys)
     inputs, chosen = _on_lattice(relation.input_axes, relation.inputs)
+    if (entries := _points(states) * _points(inputs)) > _MOST_POINTS:
+        raise InputError(
+            f"SCOTS reads a sparse controller into a table of all {entries:,} pairs of cell and "
+            f"input, and can number only {_MOST_POINTS:,}. Use the format scots-bdd."
+        )
     order = np.lexsort((chosen, cells))
     cells, chosen = cells[order], chosen[order]
     starts = np.diff(cells, prepend=-1) != 0
@@ -61,17 +71,19 @@ def write_sparse(subject: Subject, path: Path) -> list[Path]:
         *("#SCOTS:v0.2", "#TYPE:STATICCONTROLLER"),
         *("#SCOTS:STATE_SPACE", "#TYPE:UNIFORMGRID", *_grid(states)),
         *("#SCOTS:INPUT_SPACE", "#TYPE:UNIFORMGRID", *_grid(inputs)),
-        *("#TYPE:WINNINGDOMAIN", "#SCOTS:i (state) j_0 ... j_n (valid inputs)", "#MATRIX:DATA"),
+        *(
+            "#TYPE:WINNINGDOMAIN",
+            f"#SCOTS:i (state) j_0 ... j_n (valid inputs). {_remark(relation)}",
+            "#MATRIX:DATA",
+        ),
         f"#BEGIN:{_points(states)} {_points(inputs)}",
     ]
     path = _named(path)
-    with replacing(path) as file:
+    with replacing(path, mark=SIGNATURE) as file:
         file.write("\n".join(head).encode())
         for chunk in relation.chunks():
-            entries = zip(
-                *(column[chunk].tolist() for column in (starts, cells, chosen)), strict=True
-            )
-            file.write("".join(f"\n{x} {u} " if new else f"{u} " for new, x, u in entries).encode())
+            rows = zip(*(column[chunk].tolist() for column in (starts, cells, chosen)), strict=True)
+            file.write("".join(f"\n{x} {u} " if new else f"{u} " for new, x, u in rows).encode())
         file.write(b"\n#END\n")
     return [path]
 
@@ -88,10 +100,17 @@ def write_symbolic(subject: Subject, path: Path) -> list[Path]:
     for axis, size in enumerate(sizes, start=1):
         lines += _vector(f"BDD_VAR_ID_IN_DIM_{axis}", [next(ids) for _ in range(width(size))])
     path = _named(path)
-    with replacing(path.with_suffix(".bdd")) as file:
+    lines.append(f"#SCOTS:{_remark(relation)}")
+    # The diagram has no room for a mark, so its description vouches for it.
+    ours = b"" if holds(path, b"(?s)SYMBOLICSET.*" + SIGNATURE) else SIGNATURE
+    with replacing(path.with_suffix(".bdd"), mark=ours) as file:
         file.write(dddmp.as_binary(diagram, len(encoding.bits)))
-    write_text(path, "\n".join(lines) + "\n")
+    write_text(path, "\n".join(lines) + "\n", mark=SIGNATURE)
     return [path, path.with_suffix(".bdd")]
+
+
+def _remark(relation: Relation) -> str:
+    return f"{SIGNATURE.decode()}. {claim(relation.controller.model)}"
 
 
 def _named(path: Path) -> Path:

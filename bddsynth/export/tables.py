@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..model import grid
+from ..model.claims import claim
 from ..policies.policy import Policy, rule_of
 from ..runtime.files import replacing, write_text
 from ..simulation.traces import Trace
@@ -23,7 +24,7 @@ def write_csv(subject: Subject, path: Path) -> list[Path]:
         np.array([f"{x:.15g}" for x in axis.centres], dtype=object) for axis in (*keys, *inputs)
     ]
     kind = "PERMISSIVE" if relation.permissive else "NON-PERMISSIVE"
-    with replacing(path) as file:
+    with replacing(path, mark=rb"\A#(NON-)?PERMISSIVE\n#BEGIN ") as file:
         file.write(f"#{kind}\n#BEGIN {len(keys)} {len(inputs)}\n".encode())
         for chunk in relation.chunks():
             indices = [
@@ -42,6 +43,8 @@ def write_npz(subject: Subject, path: Path) -> list[Path]:
         "state_names": [axis.name for axis in model.states],
         "input_names": [axis.name for axis in model.inputs],
         "input_values": model.input_values,
+        "claim": claim(model),
+        "between_samples": model.between_samples,
         "cells": pairs.cells,
         "states": grid.points(model.states, pairs.cells).T,
     }
@@ -55,7 +58,7 @@ def write_npz(subject: Subject, path: Path) -> list[Path]:
             arrays["most_credit"] = rule.most_credit
     else:
         arrays |= {"offsets": pairs.offsets, "inputs": pairs.inputs}
-    with replacing(path) as file:
+    with replacing(path, mark=b"input_values.npy") as file:
         write_arrays(file, arrays)
     return [path]
 
@@ -73,4 +76,4 @@ def write_trace(trace: Trace, path: Path) -> None:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(printable, headings))
     writer.writerows(np.column_stack(columns).tolist())
-    write_text(path, text.getvalue())
+    write_text(path, text.getvalue(), mark=rb"\Atime.*,cost( \(step\))?\n")

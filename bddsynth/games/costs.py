@@ -15,8 +15,11 @@ from ..language.parser import previous
 from ..model import grid
 from ..model.grid import Axis, InputAxis
 from ..model.problem import Combination, Model
+from ..numerics.matrices import sum_up
 from ..runtime import memory
 from ..synthesis.pairs import Pairs
+
+_NOTHING = 1e-100  # Below this, a cost is the intervals' room for underflow.
 
 
 class CostTable(NamedTuple):
@@ -31,10 +34,22 @@ class CostTable(NamedTuple):
         return bool(self.change.shape[2] > 1)
 
     @property
-    def scale(self) -> float:
-        """A power of two no smaller than any cost's size. Tolerances are shares of it."""
-        largest = np.abs(self.pair[np.isfinite(self.pair)]).max() + np.abs(self.change).max()
-        return 2.0 ** math.ceil(math.log2(largest)) if largest > 1e-100 else 1.0
+    def unit(self) -> float:
+        """A power of two of the size of an ordinary cost.
+
+        Tolerances are shares of this plus the value in question. It follows the small costs, so
+        that a huge penalty in one place does not blur the choices elsewhere. Negative costs count
+        in full, since they can cancel others and leave only the rounding.
+        """
+        parts = (self.pair[np.isfinite(self.pair)], self.change)
+        sizes = [np.abs(part) for part in parts]
+        smallest = min(size.min(where=size > _NOTHING, initial=np.inf) for size in sizes)
+        largest = sum(size.max() for size in sizes)
+        unit = min(largest, 1024 * smallest) + sum(max(-part.min(), 0) for part in parts)
+        return 2.0 ** math.ceil(math.log2(unit)) if unit > _NOTHING else 1.0
+
+    def restricted(self, allowed: Array) -> "CostTable":
+        return self._replace(pair=np.where(allowed, self.pair, np.inf))
 
     def at(self, pairs: Pairs, chosen: Array, layer: Array | int) -> Array:
         """What the `chosen` pairs cost after the previous input `layer`."""
@@ -68,7 +83,7 @@ def tabulate(
     model: Model, pairs: Pairs, name: str, cost: Expr, judge: Judge | None = None
 ) -> CostTable:
     """The most that `cost` can be on each widened cell, or what `judge` makes of it."""
-    judge = judge or _worst_case
+    judge = judge or upper_bounds
     earlier = [InputAxis(previous(axis.name), axis.values) for axis in model.inputs]
     remembered = {axis.name for axis in earlier}
     terms = list(_terms(cost))
@@ -81,7 +96,7 @@ def tabulate(
             groups.setdefault(axes_in(model, [term]), []).append(term)
     for axes, group in groups.items():
         values = judge(total(group), [model.axes[axis] for axis in axes])
-        pair += values[pairs.numbers_on(model, axes)]
+        pair = sum_up(pair, values[pairs.numbers_on(model, axes)])
 
     kind, change = np.zeros(len(pairs.cells), dtype=np.int64), np.zeros((1, model.input_count, 1))
     if with_memory.variables:
@@ -93,7 +108,8 @@ def tabulate(
 
     table = CostTable(pair, change, kind)
     finite = np.isfinite(pair) & np.isfinite(change.sum(axis=2))[kind[pairs.rows], pairs.inputs]
-    for p in np.flatnonzero(~finite)[:1]:
+    if not finite.all():
+        p = finite.argmin()
         point = [*grid.points(model.states, pairs.cells[[pairs.rows[p]]])[:, 0]]
         where = grid.describe(model.axes, [*point, *model.input_values[pairs.inputs[p]]])
         raise ModelError(f"costs.{name}: is undefined or unbounded in the winning cell at {where}")
@@ -107,13 +123,6 @@ def at_centres(expression: Expr, axes: Sequence[Axis]) -> Array:
     values = np.meshgrid(*(axis.centres for axis in reversed(axes)), indexing="ij", sparse=True)
     names = [axis.name for axis in reversed(axes)]
     return evaluate([expression], dict(zip(names, values, strict=True))).ravel()
-
-
-def _worst_case(expression: Expr, axes: Sequence[Axis]) -> Array:
-    finite = all(
-        isinstance(axis, InputAxis) or axis.name not in expression.variables for axis in axes
-    )
-    return (at_centres if finite else upper_bounds)(expression, axes)
 
 
 def _terms(cost: Expr) -> Iterator[Expr]:
@@ -144,4 +153,4 @@ def _divisor(model: Model, pairs: Pairs, name: str, cost: Expr) -> float:
     every = Pairs.of(np.repeat(cells, len(inputs)), np.tile(inputs, len(cells)))
     table = tabulate(model, every, name, cost)
     largest = (table.pair + table.change.max(axis=2)[table.kind[every.rows], every.inputs]).max()
-    return float(largest) if largest > 1e-100 else 1.0
+    return float(largest) if largest > _NOTHING else 1.0

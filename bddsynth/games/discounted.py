@@ -13,13 +13,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CheckFailedError
+from ..runtime.kernels import kernel
 from ..runtime.progress import Progress, Reporter, silent
 from .arena import Graph
 from .costs import CostTable
 from .paths import discounted_values
-from .play import Play
+from .play import FixedStrategy, Play
+from .sweeps import VALUES_ONLY, Tolerance
 
-#: As shares of the cost's scale: the error aimed at, and the gap within which inputs tie.
+#: As shares of a value plus the cost's unit: the error aimed at, and the gap of a tie.
 PRECISION, TIE = 1e-11, 1e-10
 _ROUNDING = 2.0**-50
 _FIRST_JUMP, _SHORTEST_GAP, _LONGEST_GAP = 16, 4, 64  # in sweeps
@@ -36,35 +38,35 @@ class DiscountedSolution:
 def solve_discounted(
     graph: Graph, cost: CostTable, discount: float, progress: Reporter = silent
 ) -> DiscountedSolution:
-    play, scale = Play(graph, cost), cost.scale
-    weights = (1 - discount, discount)
-    enough = scale * max(PRECISION * (1 - discount), 16 * _ROUNDING)
-    value, scratch = np.zeros((2, play.moves))
+    play, unit = Play(graph, cost), cost.unit
+    weights, whole = (1 - discount, discount), Tolerance(unit, 1.0)
+    enough = max(PRECISION * (1 - discount), 16 * _ROUNDING)
+    value = np.zeros(play.moves)
     jump_at, gap, lowest = _FIRST_JUMP, _SHORTEST_GAP, np.inf
     for sweep in range(_MAX_ROUNDS):
-        play.step(value, weights, enough / 8 if sweep == jump_at else np.inf)
-        residual = float(np.abs(np.subtract(play.worst, value, out=scratch), out=scratch).max())
-        progress(Progress("discounted game", sweep, None, f"residual {residual:.1e}"))
-        if discount * residual <= enough:
+        play.step(value, weights, whole.times(enough / 8) if sweep == jump_at else VALUES_ONLY)
+        residual, relative = _residuals(value, play.worst, unit)
+        progress(Progress("discounted game", sweep, None, f"residual {relative:.1e}"))
+        if discount * relative <= enough:
             # The step is a contraction, so its result is this close to the fixed point.
-            error = (discount * residual + _ROUNDING * scale) / (1 - discount)
-            tie = scale * max(TIE * (1 - discount), 16 * _ROUNDING)
-            return DiscountedSolution(
-                play.final_strategy(play.worst, weights, tie), play.worst, error
-            )
+            rounding = _ROUNDING * (unit + float(np.abs(play.worst).max()))
+            error = (discount * residual + rounding) / (1 - discount)
+            tie = whole.times(max(TIE * (1 - discount), 16 * _ROUNDING))
+            strategy = play.final_strategy(play.worst, weights, tie)
+            return DiscountedSolution(strategy, play.worst, error)
         if sweep < jump_at:
             value, play.worst = play.worst, value
             continue
         _evaluate(play, discount, value)
         if gap > _LONGEST_GAP:
-            set_values = play.fix_strategy()
-            set_values(value, weights)
-            while play.improve_adversary(enough / 4):
+            fixed = FixedStrategy(play)
+            fixed.set_values(value, weights)
+            while play.improve_adversary(whole.times(enough / 4)):
                 _evaluate(play, discount, value)
-                set_values(value, weights)
-        elif residual > 0.99 * lowest:
+                fixed.set_values(value, weights)
+        elif relative > 0.99 * lowest:
             gap *= 2
-        lowest = min(lowest, residual)
+        lowest = min(lowest, relative)
         jump_at += 1 if gap > _LONGEST_GAP else gap
     raise CheckFailedError(f"the game with discount {discount:g} did not converge")
 
@@ -72,3 +74,15 @@ def solve_discounted(
 def _evaluate(play: Play, discount: float, value: Array) -> None:
     play.follow()
     discounted_values(play.successor, play.paid, discount, value)
+
+
+@kernel
+def _residuals(before: Array, after: Array, unit: float) -> tuple[float, float]:
+    """The largest change of a value: as it is, and as a share of that value plus `unit`."""
+    absolute = relative = 0.0
+    for k in range(len(before)):
+        change = abs(after[k] - before[k])
+        absolute = max(absolute, change)
+        if change > relative * (unit + abs(after[k])):
+            relative = change / (unit + abs(after[k]))
+    return absolute, relative

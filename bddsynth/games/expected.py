@@ -17,8 +17,9 @@ from ..runtime.progress import Progress, Reporter, silent
 from .arena import Arena, Graph
 from .costs import CostTable
 from .play import Play
+from .sweeps import VALUES_ONLY, Tolerance
 
-PRECISION = 1e-4  # Of the differences between values, as a share of the cost's scale.
+PRECISION = 1e-4  # Of the differences between values, as a share of the cost's unit.
 _DAMPING = 0.9  # Without a discount, a periodic process would never settle.
 _MAX_SWEEPS = 64  # Looking further ahead costs more than it brings.
 
@@ -64,21 +65,20 @@ def solve_expected(
 ) -> ExpectedSolution:
     pairs = len(graph.inputs)
     play = Play(graph, cost)
-    play.graph = graph._replace(
-        move_of=np.arange(pairs, dtype=np.int32)
-    )  # No pair shares its move.
-    weights = step_weights(discount)
+    # No pair shares its move.
+    play.graph = graph._replace(move_of=np.arange(pairs, dtype=np.int32))
+    weights, unit = step_weights(discount), cost.unit
     value, mean, step = np.zeros((3, pairs))
     for sweep in range(_MAX_SWEEPS):
-        play.improve_controller(value, weights, np.inf)
+        play.improve_controller(value, weights, VALUES_ONLY)
         in_chunks(_expect, pairs, graph, chance, play.node_value, mean)
         np.subtract(mean, value, out=step)
         spread = float(np.ptp(step))
         progress(Progress("expected cost", sweep, None, f"spread {spread:.1e}"))
         value += step if discount < 1 else _DAMPING * step
-        if discount * spread <= PRECISION * cost.scale * weights[0]:
+        if discount * spread <= PRECISION * unit * weights[0]:
             break
-    strategy = play.final_strategy(value, weights, 1e-10 * cost.scale * weights[0])
+    strategy = play.final_strategy(value, weights, Tolerance(unit, 1.0).times(1e-10 * weights[0]))
     # The steps still to come shrink by the discount each time.
     limit = value + discount / (1 - discount) * step if discount < 1 else step
     return ExpectedSolution(strategy, limit, value)

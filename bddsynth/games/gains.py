@@ -1,85 +1,83 @@
-"""Gain and bias under fixed strategies, folded into one number for the sweeps.
+"""Gain and bias under fixed strategies, and the step from them to a proven bound."""
 
-Each gain gets its own stretch of the number line, with gaps far wider than any cost. Comparing
-these *keys* then compares gains first and biases second.
-"""
-
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..runtime.kernels import in_chunks, kernel
+from ..errors import CheckFailedError
 from .paths import mean_values
-from .play import Play
+from .play import Play, Shortlist
 
-#: As shares of the cost's scale: the grid of the gains, and the least change that counts.
-QUANTUM, TOLERANCE = 2.0**-46, 1e-10
-_GAP = 8  # Between stretches. A key strays by cost minus gain, and a choice adds a cost again.
+#: A choice changes for a gain of this share of the cost's unit and the gain, plus one of the bias.
+TOLERANCE, BIAS_ROUNDING = 1e-10, 2.0**-48
+_ROUNDING = 2.0**-51
+_REPAIRS = 200  # sweeps
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    levels: Array  # The distinct gains, ascending.
-    level: Array  # (moves,): a position in `levels`
+    gains: Array  # The distinct ones, ascending. A position here is a *class*.
+    classes: Array  # (moves,)
     bias: Array  # (moves,)
-    key: Array  # (moves,)
-    stretches: Array  # (2, levels): the first key of each, and the bias that it stands for
-    gap: float
-    tolerance: float
+    unit: float
 
-    def unfold(self, worst: Array) -> tuple[Array, Array]:
-        """Key and bias of any moves, from the worst node in their boxes."""
-        key, bias = np.empty((2, len(worst)))
-        layout = (self.levels, self.stretches, self.gap)
-        in_chunks(_unfold, len(worst), worst, *layout, key, bias, grain=1 << 15)
-        return key, bias
+    @property
+    def gain(self) -> Array:
+        return self.gains[self.classes]
+
+    @property
+    def onward(self) -> Array:
+        """A node's bias is its cost plus this, of the move that it hands over."""
+        return self.bias - self.gain
+
+    @property
+    def floors(self) -> Array:
+        """The tolerance in each class."""
+        return TOLERANCE * (self.unit + np.abs(self.gains))
+
+    def shortlist(self, play: Play) -> Shortlist:
+        """The pairs of each row that have its lowest gain."""
+        offsets, own = play.graph.offsets, self.classes[play.graph.move_of]
+        lowest = np.minimum.reduceat(own, offsets[:-1])
+        return Shortlist(own == np.repeat(lowest, np.diff(offsets)), self.floors[lowest])
 
 
-def evaluate(play: Play, anchor: Array, scale: float) -> Evaluation:
+def evaluate(play: Play, anchor: Array, unit: float) -> Evaluation:
     """Each cycle takes its bias from `anchor`."""
     play.follow()
-    level, (bias, key) = np.empty(play.moves, dtype=np.int32), np.empty((2, play.moves))
-    gains = mean_values(play.successor, play.paid, QUANTUM * scale, anchor, level, bias)
-    levels, level_of_cycle = np.unique(gains, return_inverse=True)
-    stretches = np.empty((2, len(levels)))
-    extent = _fold(level, level_of_cycle, bias, _GAP * scale, stretches, key)
-    tolerance = max(TOLERANCE * scale, 2.0**-48 * extent)
-    return Evaluation(levels, level, bias, key, stretches, _GAP * scale, tolerance)
+    cycle, bias = np.empty(play.moves, dtype=np.int32), np.empty(play.moves)
+    gains = mean_values(play.successor, play.paid, unit, anchor, cycle, bias)
+    distinct, class_of_cycle = np.unique(gains, return_inverse=True)
+    return Evaluation(distinct, class_of_cycle.astype(np.int32)[cycle], bias, unit)
 
 
-@kernel
-def _fold(
-    label: Array, level_of_cycle: Array, bias: Array, gap: float, stretches: Array, key: Array
-) -> float:
-    """Turn each `label` from a cycle into a level, and fill in the stretches and the keys.
+def certified(play: Play, found: Evaluation) -> Evaluation:
+    """Gains and biases that bound the controller's strategy with no tolerance left over.
 
-    Returns the size of the largest number involved, which limits precision.
+    The claim is that in every box each node has a lower gain than the move, or else the same gain
+    and ``cost - gain + next bias <= bias``. Summing that along a play bounds its average cost.
+
+    The solver meets it to within its tolerance and rounding. So the excess is measured, rounded
+    up, and added to the gain of the whole class. Behind a huge penalty, rounding alone is large.
+    Such moves are rarely on a cycle, so their biases are raised first, which costs nothing.
     """
-    start, low, high = stretches[0], stretches[1], np.full(stretches.shape[1], -np.inf)
-    low[:] = np.inf
-    for move in range(len(label)):
-        level = label[move] = level_of_cycle[label[move]]
-        low[level], high[level] = min(low[level], bias[move]), max(high[level], bias[move])
-    end, largest = 0.0, 0.0
-    for level in range(len(start)):
-        start[level] = end
-        end += high[level] - low[level] + gap
-        largest = max(largest, abs(low[level]), abs(high[level]))
-    for move in range(len(label)):
-        key[move] = start[label[move]] + (bias[move] - low[label[move]])
-    return max(end, largest)
+    for repairs in range(_REPAIRS + 1):
+        rounding = _ROUNDING * (np.abs(found.bias) + np.abs(found.gain) + found.unit)
+        play.evaluate_strategy(found.onward + 2 * rounding, found.classes)
+        play.improve_adversary_by_class(found.floors, BIAS_ROUNDING)
+        if (play.worst_class > found.classes).any():
+            raise CheckFailedError("a strategy's gain rises along a play")
+        needed = play.worst + 2 * _ROUNDING * np.abs(play.worst)
+        excess = np.where(play.worst_class == found.classes, needed - found.bias, 0)
+        large = excess > 4 * found.floors[found.classes]
+        if repairs == _REPAIRS or not large.any():
+            break
+        found = replace(found, bias=np.where(large, needed, found.bias))
 
-
-@kernel
-def _unfold(
-    first: int, stop: int, worst: Array, gains: Array, stretches: Array, gap: float, key: Array,
-    bias: Array,
-) -> None:  # fmt: skip
-    start, low, level = stretches[0], stretches[1], 0
-    for move in range(first, stop):
-        inside = worst[move] + gap / 2
-        if inside < start[level] or (level + 1 < len(start) and inside >= start[level + 1]):
-            level = int(np.searchsorted(start, inside, side="right")) - 1
-        key[move] = worst[move] - gains[level]
-        bias[move] = low[level] + (key[move] - start[level])
+    gains = np.zeros(len(found.gains))
+    np.maximum.at(gains, found.classes, excess)
+    gains = np.nextafter(found.gains + gains * (1 + _ROUNDING), np.inf)
+    for k in range(1, len(gains)):  # The classes keep their order.
+        gains[k] = max(gains[k], np.nextafter(gains[k - 1], np.inf))
+    return replace(found, gains=gains)

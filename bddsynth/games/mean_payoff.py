@@ -19,11 +19,13 @@ from ..runtime.kernels import kernel
 from ..runtime.progress import Progress, Reporter, silent
 from .arena import Graph
 from .costs import CostTable
-from .gains import TOLERANCE, Evaluation, evaluate
-from .play import Play
+from .gains import BIAS_ROUNDING, TOLERANCE, Evaluation, certified, evaluate
+from .play import FixedStrategy, Play
+from .sweeps import Tolerance
 
 _UNDISCOUNTED = (1.0, 1.0)
 _MAX_ROUNDS = 100_000
+_FAR, _RESTARTS = 2.0**20, 3  # Anchors beyond this many costs are dropped, at most so often.
 _WARM_UP, _BLOCK = 30, 10  # The most blocks, and the sweeps in each.
 
 
@@ -42,53 +44,70 @@ def solve_mean_payoff(
     graph: Graph, cost: CostTable, progress: Reporter = silent
 ) -> tuple[Array, Certificate]:
     """An optimal strategy, and the solution of the game's equations for every move."""
-    play, scale = Play(graph, cost), cost.scale
-    anchor = _warm_up(play, progress)
+    play, unit = Play(graph, cost), cost.unit
+    anchor, restarts = _warm_up(play, unit, progress), 0
+    tolerance = Tolerance(0.0, BIAS_ROUNDING)
     for rounds in range(_MAX_ROUNDS):
         progress(Progress("mean-payoff game", rounds, None, "policy iteration"))
-        chosen, key = play.chosen_moves(), np.zeros(play.moves)
-        answer = _answer(play, chosen, anchor[chosen], scale)
-        key[chosen] = answer.key
-        play.evaluate_strategy(key)  # The other moves follow from the chosen ones in one sweep.
-        play.improve_adversary(answer.tolerance)
-        key, bias = answer.unfold(play.worst)
-        if not play.improve_controller(key, _UNDISCOUNTED, answer.tolerance, keep_ties=True):
-            last = evaluate(play, anchor, scale)
-            strategy = play.final_strategy(last.key, _UNDISCOUNTED, last.tolerance)
-            return strategy, Certificate(last.levels[last.level], last.bias)
-        anchor = bias
+        found = _answer_everywhere(play, anchor, unit)
+        if play.improve_controller(found.onward, _UNDISCOUNTED, tolerance, found.shortlist(play)):
+            anchor = found.bias
+            continue
+        # A cycle may have kept the bias of a penalty that the controller now avoids.
+        stale = np.abs(anchor) > _FAR * (unit + np.abs(found.gain))
+        if stale.any() and restarts < _RESTARTS:
+            anchor, restarts = np.where(stale, 0, anchor), restarts + 1
+            continue
+        last = evaluate(play, anchor, unit)
+        strategy = play.final_strategy(last.onward, _UNDISCOUNTED, tolerance, last.shortlist(play))
+        proof = certified(play, last)
+        return strategy, Certificate(proof.gain, proof.bias)
     raise CheckFailedError("the mean-payoff game did not converge")
 
 
 def guarantee(graph: Graph, cost: CostTable, strategy: Array, starts: Array) -> Certificate:
-    """The worst long-run average of a fixed strategy, on all moves that can follow `starts`."""
+    """A bound on the long-run average of a strategy, on all moves that can follow `starts`."""
     moves = np.flatnonzero(_reachable(graph, strategy, starts))
-    answer = _answer(Play(graph, cost, strategy), moves, np.zeros(len(moves)), cost.scale)
+    part = Play(graph, cost, strategy).restricted(moves)
+    proof = certified(part, _answer(part, np.zeros(len(moves)), cost.unit))
     gain, bias = np.full((2, len(graph.corner)), np.nan)
-    gain[moves], bias[moves] = answer.levels[answer.level], answer.bias
+    gain[moves], bias[moves] = proof.gain, proof.bias
     return Certificate(gain, bias)
 
 
-def _answer(play: Play, moves: Array, anchor: Array, scale: float) -> Evaluation:
+def _answer_everywhere(play: Play, anchor: Array, unit: float) -> Evaluation:
+    """The adversary answers on the chosen moves. The others follow from those in one sweep."""
+    chosen = play.chosen_moves()
+    part = play.restricted(chosen)
+    answer = _answer(part, anchor[chosen], unit)
+    play.reply[chosen] = part.reply
+    onward, classes = np.zeros(play.moves), np.zeros(play.moves, dtype=np.int32)
+    onward[chosen], classes[chosen] = answer.onward, answer.classes
+    play.evaluate_strategy(onward, classes)
+    play.improve_adversary_by_class(answer.floors, BIAS_ROUNDING)
+    return Evaluation(answer.gains, play.worst_class.copy(), play.worst.copy(), unit)
+
+
+def _answer(part: Play, anchor: Array, unit: float) -> Evaluation:
     """The adversary's best replies on a set of moves that plays do not leave (Howard)."""
-    part = play.restricted(moves)
-    set_values = part.fix_strategy()
+    fixed = FixedStrategy(part)
     for _ in range(_MAX_ROUNDS):
-        found = evaluate(part, anchor, scale)
-        set_values(found.key, _UNDISCOUNTED)
-        if not part.improve_adversary(found.tolerance):
-            play.reply[moves] = part.reply
+        found = evaluate(part, anchor, unit)
+        fixed.set_values(found.onward, _UNDISCOUNTED)
+        if len(found.gains) > 1:
+            fixed.set_classes(found.classes)
+        if not part.improve_adversary_by_class(found.floors, BIAS_ROUNDING):
             return found
     raise CheckFailedError("the adversary's mean-payoff game did not converge")
 
 
-def _warm_up(play: Play, progress: Reporter) -> Array:
+def _warm_up(play: Play, unit: float, progress: Reporter) -> Array:
     """Value iteration gives good first strategies and anchors. The result does not rest on it.
 
     A half step now and then damps its cycles. It ends when the choices have settled, or when the
     few that still change get no fewer.
     """
-    value, tolerance, changes = np.zeros(play.moves), TOLERANCE * play.cost.scale, [0]
+    value, tolerance, changes = np.zeros(play.moves), Tolerance(unit, 1.0).times(TOLERANCE), [0]
     for block in range(_WARM_UP):
         progress(Progress("mean-payoff game", block * _BLOCK, None, "value iteration"))
         for _ in range(_BLOCK - 1):

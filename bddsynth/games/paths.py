@@ -46,13 +46,14 @@ def discounted_values(successor: Array, paid: Array, discount: float, value: Arr
 
 @kernel
 def mean_values(
-    successor: Array, paid: Array, quantum: float, anchor: Array,
+    successor: Array, paid: Array, unit: float, anchor: Array,
     cycle_of: Array, bias: Array,
 ) -> Array:  # fmt: skip
     """Fill in the cycle that each play ends in, and its bias. Returns each cycle's gain.
 
-    The gain is the cycle's mean cost, as a multiple of `quantum` so that equal means compare
-    equal. The bias sums cost minus gain up to the cycle's lowest move, where it is `anchor`.
+    The gain is the cycle's mean cost, to 46 bits of itself plus `unit`, so that equal means
+    compare equal. The bias sums cost minus gain up to the cycle's lowest move, where it is
+    `anchor`.
     """
     state, path = np.zeros(len(successor), np.uint8), np.empty(len(successor), np.int32)
     gains, cycles = np.empty(len(successor)), 0
@@ -62,7 +63,9 @@ def mean_values(
             size = length - entry
             lowest = int(np.argmin(path[entry:length]))
             ring = path[entry:length]
-            gain = np.rint(_sum_from(paid, ring, lowest) / size / quantum) * quantum
+            mean = _sum_from(paid, ring, lowest) / size
+            quantum = 2.0 ** (np.ceil(np.log2(unit + abs(mean))) - 46)
+            gain = np.rint(mean / quantum) * quantum
             running = anchor[ring[lowest]]
             for k in range(size):
                 move = ring[(lowest - k) % size]

@@ -14,6 +14,7 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "sqrt": lambda a, r: ONE / (2 * r),
     "exp": lambda a, r: r,
     "log": lambda a, r: ONE / a,
+    "log10": lambda a, r: ONE / (a * apply("log", 10)),
     "sin": lambda a, r: apply("cos", a),
     "cos": lambda a, r: -apply("sin", a),
     "tan": lambda a, r: 1 + r**2,

@@ -23,7 +23,8 @@ from ..arrays import Array
 #: What each operation means on floats. `numerics.interval` has the meaning on intervals.
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "neg": np.negative,
-    "pow": np.power, "square": np.square, "sqrt": np.sqrt, "exp": np.exp, "log": np.log,
+    "pow": np.power, "square": np.square, "sqrt": np.sqrt, "exp": np.exp,
+    "log": np.log, "log10": np.log10,
     "sin": np.sin, "cos": np.cos, "tan": np.tan,
     "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atan2": np.arctan2,
     "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
@@ -141,6 +142,17 @@ def total(terms: Iterable[Expr]) -> Expr:
     return reduce(operator.add, terms, ZERO)
 
 
+def dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
+    """A sum of products in which equal factors may stand for different numbers of one interval.
+
+    So ``x * x`` must not become a square, which could not be negative.
+    """
+    return total(
+        x * (apply("hull", y, y) if x is y and y.op != "number" else y)
+        for x, y in zip(a, b, strict=True)
+    )
+
+
 def fold(op: str, operands: Iterable[Expr]) -> Expr:
     """Join one or more expressions with a binary operation."""
     return reduce(lambda a, b: apply(op, a, b), operands)
@@ -160,12 +172,19 @@ def walk(roots: Iterable[Expr]) -> list[Expr]:
 
 
 def substitute(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    """The expressions with `values` in the place of the named variables."""
+    return rewrite(roots, {variable(name): value for name, value in values.items()})
+
+
+def rewrite(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
     new: dict[Expr, Expr] = {}
     for node in walk(roots):
-        if node.args:
+        if node in replacements:
+            new[node] = replacements[node]
+        elif node.args:
             new[node] = apply(node.op, *(new[arg] for arg in node.args))
         else:
-            new[node] = values.get(node.name, node)
+            new[node] = node
     return [new[root] for root in roots]
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from ..errors import unknown
 from .expression import Expr, apply, evaluate, fold, number, variable
+from .rounding import rounding_slack
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 50
@@ -95,13 +96,12 @@ def _plain(op: str) -> Callable[..., Expr]:
     return lambda *args: _call(op, *args)
 
 
-_UNARY = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh abs sign floor"
+_UNARY = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh abs sign floor"
 #: Name -> (fewest arguments, most arguments, builder).
 FUNCTIONS: dict[str, tuple[int, int, Callable[..., Expr]]] = {
     **{name: (1, 1, _plain(name)) for name in _UNARY.split()},
     **{f"arc{name}": (1, 1, _plain(f"a{name}")) for name in ("sin", "cos", "tan")},
     "ln": (1, 1, _plain("log")),
-    "log10": (1, 1, lambda a: _call("div", _call("log", a), _call("log", 10))),
     "ceil": (1, 1, lambda a: _call("neg", _call("floor", _call("neg", a)))),
     "atan2": (2, 2, _plain("atan2")),
     "hypot": (2, 2, lambda a, b: _call("sqrt", _call("add", a**2, b**2))),
@@ -191,8 +191,7 @@ class _Parser:
         slack = number(0)
         finite = {*self.scope.inputs, *map(previous, self.scope.inputs)}
         if a.variables | b.variables <= finite:
-            # Input values are decimals to the user: 0.1 + 0.2 <= 0.3 must hold.
-            slack = 1e-12 * (1 + apply("abs", a) + apply("abs", b))
+            slack = rounding_slack(a, b)
         if sign == "==":
             return self.logic("le", apply("abs", a - b), slack)
         if sign == "!=":

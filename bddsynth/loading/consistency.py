@@ -12,7 +12,10 @@ _SAMPLES = 2048
 
 
 def check_periodicity(model: Model) -> None:
-    """The dynamics must look the same one period further along each periodic state."""
+    """Refuse dynamics that plainly differ one period further on, which is likely a slip.
+
+    No proof rests on this: `model.periodicity` sees to whatever passes.
+    """
     periodic = [state for state in model.states if state.periodic]
     if not periodic:
         return

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..language.expression import Expr
 from ..language.parser import KEYWORDS, Scope, canonical, names_in
+from ..model.periodicity import made_periodic
 from ..model.problem import Model
 from . import schema_axes, schema_costs, schema_scenarios, schema_sets
 from .consistency import check_periodicity, check_signals
@@ -51,7 +52,7 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
     of_pairs = replace(of_inputs, variables=[*declared["states"], *declared["inputs"]])
     of_plant = replace(of_pairs, variables=[*of_pairs.variables, *declared["disturbances"]])
     dynamics = top["dynamics"].fields(list(declared["states"]))
-    safe_ranges, safe_conditions = schema_sets.safe_set(optional("safe", {}), states, of_pairs)
+    safe = schema_sets.safe_set(optional("safe", {}), states, of_pairs, discrete)
     model = Model(
         name=optional("name", "model").text(),
         description=optional("description", "").text(),
@@ -62,8 +63,9 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
         disturbances=disturbances,
         dynamics=tuple(dynamics[state.name].formula(of_plant) for state in states),
         growth_bound=_growth_bound(top.get("growth_bound"), len(states), of_inputs),
-        safe_ranges=safe_ranges,
-        safe_conditions=safe_conditions,
+        safe_ranges=safe.ranges,
+        safe_conditions=safe.conditions,
+        between_samples=safe.between_samples,
         costs=schema_costs.costs(optional("costs", {}), states, inputs, of_pairs),
         scenarios={
             name: schema_scenarios.scenario(name, entry, states, inputs, disturbances)
@@ -73,7 +75,7 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
     )
     check_periodicity(model)
     check_signals(model)
-    return model
+    return replace(model, dynamics=made_periodic(model.dynamics, states, discrete))
 
 
 # A model travels to a worker as its tables, since expressions are shared within one process only.

@@ -1,6 +1,7 @@
 """Reading the table `safe`, and the regions that it is made of."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..language.expression import ONE, Expr, apply, fold, variable
 from ..language.parser import Scope, parse
@@ -8,22 +9,30 @@ from ..model.grid import StateAxis
 from .entry import Entry
 
 
-def safe_set(
-    entry: Entry, states: Sequence[StateAxis], scope: Scope
-) -> tuple[dict[str, tuple[float, float]], dict[str, Expr]]:
-    """The safe ranges of states, and every other condition that must hold."""
+class SafeSet(NamedTuple):
+    ranges: dict[str, tuple[float, float]]  # Of states.
+    conditions: dict[str, Expr]  # Whatever else must hold.
+    between_samples: bool
+
+
+def safe_set(entry: Entry, states: Sequence[StateAxis], scope: Scope, discrete: bool) -> SafeSet:
     axes = {state.name: state for state in states}
-    ranges, conditions = {}, {}
-    for name, field in entry.table([*scope.variables, "constraints", "avoid"]).items():
+    ranges, conditions, between_samples = {}, {}, False
+    keys = [*scope.variables, "constraints", "avoid", "between_samples"]
+    for name, field in entry.table(keys).items():
         if name in axes and not axes[name].periodic:
             ranges[name] = field.range(open_ends=True)
         elif name in scope.variables:
             conditions[field.key] = _within(name, field, axes, scope)
+        elif name == "between_samples":
+            between_samples = field.flag()
+            if between_samples and discrete:
+                raise field.error("a discrete-time model says nothing of the time between samples")
         else:
             for item in field.items() if isinstance(field.value, list) else [field]:
                 region = _region(item, axes, scope)
                 conditions[item.key] = region if name == "constraints" else apply("le", region, 0.5)
-    return ranges, conditions
+    return SafeSet(ranges, conditions, between_samples)
 
 
 def _region(entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:

@@ -42,10 +42,14 @@ class StateAxis:
     measurement_error: float = 0.0
 
     @property
+    def guard(self) -> float:
+        """More than rounding can shift a value on this axis."""
+        return max(self.step * 1e-10, max(abs(self.low), abs(self.high)) * 2.0**-48)
+
+    @property
     def margin(self) -> float:
-        """The measurement error plus a guard against rounding: z in the method."""
-        largest = max(abs(self.low), abs(self.high))
-        return self.measurement_error + max(self.step * 1e-10, largest * 2.0**-48)
+        """The measurement error plus the guard: z in the method."""
+        return self.measurement_error + self.guard
 
     @property
     def radius(self) -> float:
@@ -59,6 +63,13 @@ class StateAxis:
     @cached_property
     def centres(self) -> Array:
         return (self.first + np.arange(self.size)) * self.step
+
+    def wrapped(self, values: Array) -> Array:
+        """The values as the plant sees them: inside the range, if the state is periodic."""
+        if not self.periodic:
+            return values
+        inside = (self.low <= values) & (values < self.high)
+        return np.where(inside, values, self.low + (values - self.low) % self.period)
 
     def index(self, value: float) -> int | None:
         """The cell that holds `value`, or None off the grid."""
@@ -89,9 +100,12 @@ class InputAxis:
 
     @cached_property
     def tolerance(self) -> float:
-        """How far a number may be from one of the values and still name it."""
+        """How far a number may be from one of the values and still name it.
+
+        That is for looking a value up. Only the value itself is proved safe.
+        """
         gaps = np.diff(np.sort(self.centres))
-        return 1e-4 * float(gaps.min() if gaps.size else max(abs(self.values[0]), 1.0))
+        return 1e-4 * float(gaps.min() if gaps.size else abs(self.values[0]))
 
     def index(self, value: float) -> int | None:
         """The position of `value` among the values, or None if it is not one of them."""
@@ -136,6 +150,19 @@ def locate(axes: Sequence[Axis], point: Sequence[float] | Array) -> int | None:
             return None
         number = number * axis.size + index
     return number
+
+
+def locate_cells(axes: Sequence[StateAxis], states: Array) -> Array:
+    """The number of the cell of each row of `states`, or -1 off the grid."""
+    numbers, inside = np.zeros(len(states)), np.ones(len(states), dtype=np.bool_)
+    with np.errstate(all="ignore"):
+        for axis, values in zip(reversed(axes), states.T[::-1], strict=True):
+            position = values / axis.step + 0.5
+            index = np.floor(position) - axis.first
+            index = index % axis.size if axis.periodic else index
+            inside &= (np.abs(position) < 2.0**52) & (index >= 0) & (index < axis.size)
+            numbers = numbers * axis.size + index
+    return np.where(inside, numbers, -1).astype(np.int64)
 
 
 def describe(axes: Sequence[Axis], point: Sequence[float] | Array) -> str:

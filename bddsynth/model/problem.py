@@ -76,6 +76,7 @@ class Model:
     growth_bound: tuple[tuple[Expr, ...], ...] | None
     safe_ranges: Mapping[str, tuple[float, float]]  # Of states.
     safe_conditions: Mapping[str, Expr]  # All must hold. Keyed by where the file states them.
+    between_samples: bool  # Whether they must hold at every instant.
     costs: Mapping[str, Expr | Combination]
     scenarios: Mapping[str, Scenario]
     document: Mapping[str, Any] = field(default_factory=dict)  # The tables that it was read from.
@@ -102,6 +103,19 @@ class Model:
     def input_values(self) -> Array:
         """Shape (input_count, inputs): the values of each numbered input."""
         return np.ascontiguousarray(grid.points(self.inputs, np.arange(self.input_count)).T)
+
+    def input_numbers(self, values: Array) -> Array:
+        """The number of the input nearest to each row of `values`."""
+        numbers = np.zeros(len(values), dtype=np.int64)
+        for axis, own in zip(reversed(self.inputs), values.T[::-1], strict=True):
+            numbers = numbers * axis.size + np.abs(own[:, None] - axis.centres).argmin(axis=1)
+        return numbers
+
+    def bounds(self, state: StateAxis) -> tuple[float, float]:
+        """The state's safe range, cut to the widened cells of its grid."""
+        low, high = self.safe_ranges.get(state.name, (-math.inf, math.inf))
+        reach = state.radius + state.guard
+        return max(low, state.centres[0] - reach), min(high, state.centres[-1] + reach)
 
     def numbers_on(self, axes: Sequence[int], cells: Any = 0, inputs: Any = 0) -> Array:
         """The numbers of pairs on the sub-grid of `axes`: a cell's part plus an input's part."""

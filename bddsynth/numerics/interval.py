@@ -43,22 +43,26 @@ def sub(a: Interval, b: Interval) -> Interval:
 
 
 @kernel
-def _span(p: float, q: float, r: float, s: float, nonnegative: bool) -> Interval:
+def _span(p: float, q: float, r: float, s: float, a: Interval, b: Interval) -> Interval:
+    """The hull of four products or quotients of the ends of `a` and `b`. A sure sign is kept."""
     low, high = min(min(p, q), min(r, s)), max(max(p, q), max(r, s))
     low, high = _outward(low - _TINY, high + _TINY, _ULP)
-    return (0.0 if nonnegative & (low < 0) else low), high
+    zero = ((a[0] == 0) & (a[1] == 0)) | ((b[0] == 0) & (b[1] == 0))
+    alike = ((a[0] >= 0) & (b[0] >= 0)) | ((a[1] <= 0) & (b[1] <= 0)) | zero
+    unlike = ((a[0] >= 0) & (b[1] <= 0)) | ((a[1] <= 0) & (b[0] >= 0)) | zero
+    return (0.0 if alike & (low < 0) else low), (0.0 if unlike & (high > 0) else high)
 
 
 @kernel
 def mul(a: Interval, b: Interval) -> Interval:
-    return _span(a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1], (a[0] >= 0) & (b[0] >= 0))
+    return _span(a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1], a, b)
 
 
 @kernel
 def div(a: Interval, b: Interval) -> Interval:
     low = math.nan if (b[0] <= 0) & (b[1] >= 0) else b[0]
     high = b[1] + low * 0.0
-    return _span(a[0] / low, a[0] / high, a[1] / low, a[1] / high, (a[0] >= 0) & (low > 0))
+    return _span(a[0] / low, a[0] / high, a[1] / low, a[1] / high, a, b)
 
 
 @kernel
@@ -70,7 +74,7 @@ def absolute(a: Interval) -> Interval:
 @kernel
 def square(a: Interval) -> Interval:
     low, high = absolute(a)
-    return _span(low * low, low * low, high * high, high * high, True)
+    return _span(low * low, low * low, high * high, high * high, (low, high), (low, high))
 
 
 @kernel
@@ -101,6 +105,11 @@ def exp(a: Interval) -> Interval:
 @kernel
 def log(a: Interval) -> Interval:
     return _library(math.log(a[0]), math.log(a[1]), a[0] >= 1)
+
+
+@kernel
+def log10(a: Interval) -> Interval:
+    return _library(math.log10(a[0]), math.log10(a[1]), a[0] >= 1)
 
 
 @kernel
@@ -191,7 +200,9 @@ def _exact(low: float, high: float, a: Interval, b: Interval) -> Interval:
 
 @kernel
 def sign(a: Interval) -> Interval:
-    """Both signs wherever `a` touches zero: a solution may slide along the step."""
+    """Both signs wherever `a` touches zero, unless it is 0: a solution may slide along the step."""
+    if a[0] == 0 and a[1] == 0:
+        return 0.0, 0.0
     return _exact(1.0 if a[0] > 0 else -1.0, -1.0 if a[1] < 0 else 1.0, a, a)
 
 

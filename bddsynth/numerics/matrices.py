@@ -53,6 +53,14 @@ class Matrices:
         return Matrices(mid, round_up(self.radius * np.abs(factor) + 2 * _ULP * np.abs(mid)))
 
 
+def sum_up(a: Array, b: Array) -> Array:
+    """a + b, rounded up."""
+    total = a + b
+    part = total - a
+    error = (a - (total - part)) + (b - part)  # Exact (Knuth).
+    return np.where(error > 0, np.nextafter(total, np.inf), total)
+
+
 def round_up(values: Array, operations: int = 0) -> Array:
     """A bound on a nonnegative result of a few, plus `operations`, rounded operations."""
     return values * (1 + (8 + operations) * _ULP) + 1e-150
@@ -75,11 +83,28 @@ def exponential(matrices: Matrices) -> Matrices:
     return result
 
 
-def flow(A: Matrices, B: Matrices, time: float) -> tuple[Matrices, Matrices]:
-    """exp(A t), and the integral of exp(A s) B from 0 to t, from one block exponential."""
+def flow(A: Matrices, B: Matrices, time: float, sizes: Array) -> tuple[Matrices, Matrices]:
+    """exp(A t), and the integral of exp(A s) B from 0 to t, from one block exponential.
+
+    The exponential's error is a share of the norm, which depends on the units. So each state is
+    first measured in its `sizes`, and each column of B in its own. The factors are powers of two,
+    which makes that exact.
+    """
     n, m = B.mid.shape[-2:]
-    block = np.zeros((2, *A.mid.shape[:-2], n + m, n + m))
+    units = np.ones((*A.mid.shape[:-2], n + m))
+    units[..., :n] = _power_of_two(sizes)
+    pushes = (np.abs(B.mid) + B.radius) * time / units[..., :n, None]
+    units[..., n:] = 1 / _power_of_two(pushes.max(axis=-2))
+    ratios = units[..., None, :] / units[..., :, None]
+
+    block = np.zeros((2, *ratios.shape))
     block[0, ..., :n, :n], block[1, ..., :n, :n] = A.mid, A.radius
     block[0, ..., :n, n:], block[1, ..., :n, n:] = B.mid, B.radius
-    result = exponential(Matrices(block[0], block[1]).times(time))
+    scaled = exponential(Matrices(block[0] * ratios, block[1] * ratios).times(time))
+    result = Matrices(scaled.mid / ratios, round_up(scaled.radius / ratios))
     return result[..., :n, :n], result[..., :n, n:]
+
+
+def _power_of_two(values: Array) -> Array:
+    """Within a factor of two of each value. Next to nothing counts as 2^-300."""
+    return np.ldexp(1.0, np.frexp(np.maximum(values, 2.0**-300))[1])

@@ -1,7 +1,7 @@
 """Interval evaluation of expressions on many boxes at once."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..language.expression import Expr
 from ..runtime.kernels import in_chunks, kernel
-from . import interval
+from . import interval, sharp
 from .tape import Op, Tape, record
 
 Bounds = tuple[Any, Any]  # Lower and upper ends: numbers, or arrays that broadcast together.
@@ -21,14 +21,17 @@ class Program:
     """Compiled expressions.
 
     With `carried`, the program is one step of a loop: output k is the next value of variable
-    ``carried[k]``.
+    ``carried[k]``. Variables named in `points` are given as single numbers, and what depends on
+    them alone is rounded as little as possible.
     """
 
-    def __init__(self, outputs: Sequence[Expr], carried: Sequence[str] = ()) -> None:
+    def __init__(
+        self, outputs: Sequence[Expr], carried: Sequence[str] = (), *, points: Iterable[str] = ()
+    ) -> None:
         used = set().union(*(output.variables for output in outputs))
         self._variables = [*carried, *sorted(used - set(carried))]
         self._carried = len(carried)
-        self._tape = record(outputs, self._variables, self._carried)
+        self._tape = record(outputs, self._variables, self._carried, set(points))
 
     def __call__(self, values: Mapping[str, Bounds], repeats: int = 1) -> tuple[Array, Array]:
         """Lower and upper ends, shaped (outputs, *broadcast values). NaN where undefined."""
@@ -60,6 +63,8 @@ def _run(
         for repeat in range(repeats):
             for line in range(tape.loop_start if repeat else 0, len(tape.code)):
                 _execute(tape.code[line], registers[0], registers[1], lanes)
+                if tape.code[line, 5]:
+                    _sharpen(tape.code[line], registers[0], registers[1], lanes)
             for k, register in enumerate(tape.results):
                 _copy(registers, register, 0, result, k, first, lanes)
             for k in range(carried):
@@ -116,6 +121,16 @@ def _execute(instruction: Array, low: Array, high: Array, lanes: int) -> None:
             rl[i], rh[i] = _other(op, (al[i], ah[i]), (bl[i], bh[i]))
 
 
+@kernel
+def _sharpen(instruction: Array, low: Array, high: Array, lanes: int) -> None:
+    """Narrow the results of an instruction where its arguments are single numbers."""
+    op, r, a, b = instruction[0], instruction[1], instruction[2], instruction[3]
+    for i in range(lanes):
+        if low[a, i] == high[a, i] and low[b, i] == high[b, i]:
+            narrow = sharp.of_numbers(op, low[a, i], low[b, i])
+            low[r, i], high[r, i] = interval.meet(narrow, (low[r, i], high[r, i]))
+
+
 # fmt: off
 @kernel
 def _other(op: int, a: interval.Interval, b: interval.Interval) -> interval.Interval:
@@ -127,6 +142,7 @@ def _other(op: int, a: interval.Interval, b: interval.Interval) -> interval.Inte
     if op == Op.SQRT: return interval.sqrt(a)
     if op == Op.EXP: return interval.exp(a)
     if op == Op.LOG: return interval.log(a)
+    if op == Op.LOG10: return interval.log10(a)
     if op == Op.ASIN: return interval.asin(a)
     if op == Op.ACOS: return interval.acos(a)
     if op == Op.ATAN: return interval.atan(a)

@@ -3,7 +3,7 @@
 Interpreting keeps the compiled code independent of the model, so it is compiled once and cached.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -19,25 +19,30 @@ class Op(IntEnum):
     ADD, SUB, MUL, DIV, NEG, POW, SQUARE, SQRT, EXP, LOG = range(10)
     SIN, COS, TAN, ASIN, ACOS, ATAN, ATAN2, SINH, COSH, TANH = range(10, 20)
     ABS, SIGN, FLOOR, MIN, MAX, LE, LT, IF, JUMP = range(20, 29)
-    HULL = 29  # the smallest interval that holds both
-    MEET = 30  # the intersection, ignoring an undefined side
-    MID = 31  # a point near the middle
-    SPREAD = 32  # [-m, m], where m is the largest magnitude
-    INSIDE = 33  # the first, if it lies in the interior of the second, and otherwise undefined
-    DEFINED = 34  # 1 or 0
+    LOG10 = 29
+    HULL = 30  # the smallest interval that holds both
+    MEET = 31  # the intersection, ignoring an undefined side
+    MID = 32  # a point near the middle
+    SPREAD = 33  # [-m, m], where m is the largest magnitude
+    INSIDE = 34  # the first, if it lies in the interior of the second, and otherwise undefined
+    DEFINED = 35  # 1 or 0
 
 
 class Tape(NamedTuple):
     """Registers 0, 1, ... hold the variables in order, and then the constants."""
 
-    code: Array  # (instructions, 5): operation, result register, three argument registers
+    #: (instructions, 6): operation, result register, three argument registers, and whether the
+    #: arguments are likely to be single numbers
+    code: Array
     constants: Array
     results: Array  # the register of each output
     registers: int
     loop_start: int  # Instructions before this one depend on no carried variable.
 
 
-def record(outputs: Sequence[Expr], variables: Sequence[str], carried: int = 0) -> Tape:
+def record(
+    outputs: Sequence[Expr], variables: Sequence[str], carried: int, points: Set[str]
+) -> Tape:
     """Compile `outputs`. A loop may feed the first `carried` variables new values."""
     nodes = walk(outputs)
     numbers = [node for node in nodes if node.op == "number"]
@@ -57,10 +62,11 @@ def record(outputs: Sequence[Expr], variables: Sequence[str], carried: int = 0) 
             free, used = [used], used + 1
         register[node] = free.pop()
         args = [register[arg] for arg in node.args]
-        code.append([Op[node.op.upper()], register[node], *(args * 3)[:3]])
+        sharp = bool(points) and node.variables <= points
+        code.append([Op[node.op.upper()], register[node], *(args * 3)[:3], sharp])
         free += {register[a] for a in node.args if last_user[a] is node and a not in kept}
     return Tape(
-        np.array(code, dtype=np.int32).reshape(-1, 5),
+        np.array(code, dtype=np.int32).reshape(-1, 6),
         np.array([node.value for node in numbers], dtype=float),
         np.array([register[node] for node in outputs], dtype=np.int32),
         used,

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..errors import InputError, unknown
 from ..games.discounted import solve_discounted
 from ..games.expected import solve_expected, step_weights
+from ..games.gains import TOLERANCE
 from ..model.problem import Model
 from ..policies.cost_games import CostGames
 from ..policies.criterion import DISCOUNTS, Criterion, Discount, read_discount
@@ -75,7 +76,7 @@ def _worst(
     cost = games.cost_bound(criterion.cost)
     graph = games.arena.graph(cost.has_memory)
     if allowed is not None:
-        cost = cost._replace(pair=np.where(allowed, cost.pair, np.inf))
+        cost = cost.restricted(allowed)
     game = solve_discounted(graph, cost, criterion.discount, progress)
     certificate = games.guarantee(criterion.cost, game.strategy, games.starts)
     table = games.arena.pairs.chosen(game.strategy)
@@ -90,21 +91,22 @@ def _guarded(games: CostGames, criterion: Criterion, progress: Reporter) -> Solu
     best_strategy, optimum = games.optimum(criterion.cost, progress)
     best = np.minimum.reduceat(optimum.gain, pairs.offsets[:-1])  # ν of each cell
     promised = np.unique(best[rows])
-    level = np.maximum(promised[np.searchsorted(promised[:-1], best)], best)
+    promise = np.maximum(promised[np.searchsorted(promised[:-1], best)], best)
 
-    own = _worst(games, criterion, progress, allowed=optimum.gain <= level[pairs.rows])
+    own = _worst(games, criterion, progress, allowed=optimum.gain <= promise[pairs.rows])
     assert own.certificate is not None
     first = pairs.find(rows, own.table[layers % len(own.table), rows])
-    if (own.certificate.gain[first] <= level[rows]).all():
+    slack = 8 * TOLERANCE * (games.cost_bound(criterion.cost).unit + np.abs(promise[rows]))
+    if (own.certificate.gain[first] <= promise[rows] + slack).all():
         return Solution(
             criterion,
             own.table,
             own.values,
             own.error,
             own.certificate,
-            Guard(level, optimum, None),
+            Guard(promise, optimum, None),
         )
-    guard = Guard(level, optimum, pairs.chosen(best_strategy))
+    guard = Guard(promise, optimum, pairs.chosen(best_strategy))
     return Solution(criterion, own.table, own.values, own.error, None, guard)
 
 
@@ -115,11 +117,11 @@ def _expected(games: CostGames, criterion: Criterion, progress: Reporter) -> Sol
     pairs, discount = games.arena.pairs, criterion.discount
     table, (now, later) = pairs.chosen(game.strategy), step_weights(discount)
 
-    def promise(options: Array, layers: Array) -> Array:
+    def estimate(options: Array, layers: Array) -> Array:
         return now * cost.at(pairs, options, layers) + later * game.relative[options]
 
     if discount > 0:
-        table = improved(games, criterion, table, promise, progress)
+        table = improved(games, criterion, table, estimate, progress)
     certificate = games.guarantee(criterion.cost, pairs.ranks(table), games.starts)
     return Solution(criterion, table, game.value, None, certificate, estimates=True)
 

@@ -44,10 +44,10 @@ def improved(
     games: CostGames,
     criterion: Criterion,
     table: Array,
-    promise: Callable[[Array, Array], Array],
+    estimate: Callable[[Array, Array], Array],
     progress: Reporter,
 ) -> Array:
-    """`promise` estimates the cost of pairs in given layers. Only the best few are tried."""
+    """`estimate` estimates the cost of pairs in given layers. Only the best few are tried."""
     random, table = np.random.default_rng(_SEED), table.copy()
     device = Device.of(games.controller, games.true_cost(criterion.cost), Rule.plain(table))
     plant, weights = games.plant((), tolerance=1e-2), _weights(criterion.discount)
@@ -60,7 +60,7 @@ def improved(
     batch, idle = _random_batch(games, random), 0
     average(batch)
     for done in range(_ROUNDS):
-        nodes, inputs = _proposals(games, plant, device, batch, weights, promise, random)
+        nodes, inputs = _proposals(games, plant, device, batch, weights, estimate, random)
         old, batch = table.flat[nodes], _random_batch(games, random)
         before = average(batch)
         for kept in (len(nodes), len(nodes) // 3, 0):  # Changes can spoil each other.
@@ -91,7 +91,7 @@ def _random_batch(games: CostGames, random: np.random.Generator) -> _Batch:
 
 def _proposals(
     games: CostGames, plant: Plant, device: Device, batch: _Batch, weights: Array,
-    promise: Callable[[Array, Array], Array], random: np.random.Generator,
+    estimate: Callable[[Array, Array], Array], random: np.random.Generator,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Nodes, as flat indices of the table, and better inputs for them; the largest gain first."""
     table = device.inputs[0]
@@ -99,7 +99,7 @@ def _proposals(
     nodes, owner, samples = np.unique(node_of, return_inverse=True, return_counts=True)
     if not len(nodes):
         return nodes, nodes
-    rivals = _rivals(games, table, nodes, promise)
+    rivals = _rivals(games, table, nodes, estimate)
     moment, rank = np.nonzero(rivals[owner] >= 0)
     tried = np.empty(len(moment))
     trial = (runs[moment], steps[moment], rivals[owner[moment], rank])
@@ -113,7 +113,8 @@ def _proposals(
     )
     error = np.sqrt(np.maximum(square - mean**2, 0) / (samples[:, None] - 1))
     bound = mean + _STANDARD_ERRORS * error
-    better = np.flatnonzero(bound.min(axis=1) < -1e-9 * np.abs(own).max())
+    usual = np.bincount(owner, np.abs(own)) / samples
+    better = np.flatnonzero(bound.min(axis=1) < -1e-9 * usual)
     better = better[np.argsort(bound.min(axis=1)[better] * visits[better], kind="stable")]
     return nodes[better], rivals[better, bound[better].argmin(axis=1)]
 
@@ -136,7 +137,7 @@ def _moments(
 
 
 def _rivals(
-    games: CostGames, table: Array, nodes: Array, promise: Callable[[Array, Array], Array]
+    games: CostGames, table: Array, nodes: Array, estimate: Callable[[Array, Array], Array]
 ) -> Array:
     """For each node, the most promising safe inputs besides its own, padded with -1."""
     pairs, (layers, rows) = games.controller.pairs, np.divmod(nodes, table.shape[1])
@@ -145,8 +146,8 @@ def _rivals(
     options = pairs.offsets[rows, None] + np.minimum(ranks, counts - 1)
     inputs = pairs.inputs[options].astype(np.int64)
     inputs[(ranks >= counts) | (inputs == table.flat[nodes][:, None])] = -1
-    estimate = np.where(inputs < 0, np.inf, promise(options, layers[:, None]))
-    return np.take_along_axis(inputs, np.argsort(estimate, kind="stable")[:, :_RIVALS], axis=1)
+    estimated = np.where(inputs < 0, np.inf, estimate(options, layers[:, None]))
+    return np.take_along_axis(inputs, np.argsort(estimated, kind="stable")[:, :_RIVALS], axis=1)
 
 
 @kernel

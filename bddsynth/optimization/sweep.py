@@ -8,8 +8,9 @@ from typing import NamedTuple
 from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion
 from ..policies.policy import Policy, Solution, solution_of
-from ..runtime import settings, teams
+from ..runtime import settings
 from ..runtime.progress import Progress, Reporter, silent
+from ..runtime.staffing import assemble
 from ..simulation.traces import simulate
 from ..simulation.trials import CHOICE_SEEDS, HELD_OUT_SEEDS, trial_cost
 from .figures import Implementation, Outcome
@@ -40,7 +41,7 @@ def sweep(
     if not criteria:
         return
     tasks = [_Task(criterion, trials, keep) for criterion in criteria]
-    with teams.assemble() as team:
+    with assemble() as team:
         if settings.current().scheduler is None:  # One game at a time, on all cores.
             results: Iterator[_Result] = (_work(games, task, progress) for task in tasks)
         else:

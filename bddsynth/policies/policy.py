@@ -14,7 +14,7 @@ from .cost_games import CostGames
 from .criterion import Criterion
 from .rule import Rule
 
-#: The most credit that can be saved, in units of the largest cost. The guarantee holds for any.
+#: The most credit that can be saved, in ordinary costs. The guarantee holds for any.
 CREDIT_STEPS = 1024
 
 
@@ -121,7 +121,9 @@ class Policy:
         for mode, layer in np.ndindex(inputs.shape[:2]):
             chosen = pairs.find(np.arange(len(pairs.cells)), inputs[mode, layer])
             earnings[mode, layer] = guard.promise - cost.at(pairs, chosen, layer)
-        return Rule(inputs, earnings, CREDIT_STEPS * cost.scale)
+        most = CREDIT_STEPS * max(cost.unit, float(np.median(np.abs(guard.promise))))
+        # Rounded down, so that the credit is never more than was earned.
+        return Rule(inputs, earnings - 2.0**-50 * (most + np.abs(earnings)), most)
 
     def _node(self, state: Point, previous_input: Point | None) -> tuple[int, int]:
         row, layers = self.controller.row_of(state), len(self._solution.table)

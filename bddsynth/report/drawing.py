@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..runtime.files import replacing
+from ..runtime.files import SIGNATURE, replacing
 from ..text import printable
 
 if TYPE_CHECKING:
@@ -81,7 +81,10 @@ def rendered(figure: Figure, kind: str = "png") -> bytes:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A box shows that well enough.
         figure.savefig(
-            data, format=kind, dpi=130, metadata={"Software": None} if kind == "png" else None
+            data,
+            format=kind,
+            dpi=130,
+            metadata={"Software" if kind == "png" else "Creator": SIGNATURE.decode()},
         )
     return data.getvalue()
 
@@ -91,5 +94,5 @@ def write_trace_picture(trace: "Trace", path: Path) -> None:
     if kind not in _KINDS:
         raise InputError(f"{path}: a picture's name ends in one of {', '.join(_KINDS)}")
     data = rendered(draw_trace(Figure(), trace, SHOWN_STEPS), kind)
-    with replacing(path) as file:
+    with replacing(path, mark=SIGNATURE) as file:
         file.write(data)

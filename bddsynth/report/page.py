@@ -9,12 +9,13 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .. import __version__
+from ..model.claims import claim
 from ..optimization.figures import Implementation, criterion_of
 from ..optimization.objectives import OBJECTIVES
 from ..policies.criterion import show_discount
 from ..runs.run import Run
 from ..runs.summary import by_cost, describe_bound, size_rows
-from ..runtime.files import PathLike, write_text
+from ..runtime.files import SIGNATURE, PathLike, write_text
 from ..runtime.progress import Progress, Reporter, silent
 from ..simulation.traces import simulate
 from ..synthesis.controller import Controller
@@ -43,6 +44,7 @@ def write_report(run: Run, path: PathLike, *, progress: Reporter = silent) -> No
         f"<style>\n{style}</style>\n</head>\n<body>\n"
         + "\n".join(parts)
         + f"\n<footer>Written by bddsynth {__version__}.</footer>\n</body>\n</html>\n",
+        mark=SIGNATURE,
     )
 
 
@@ -51,6 +53,7 @@ def _overview(controller: Controller) -> Iterator[str]:
     yield _tag("h1", model.name)
     yield _tag("p", " ".join(model.description.split()))
     yield "<h2>Safety controller</h2>"
+    yield _tag("p", claim(model))
     facts = (
         f"<div>{_tag('dt', key)}{_tag('dd', value)}</div>" for key, value in size_rows(controller)
     )

@@ -1,5 +1,7 @@
 """A model taken through all stages, each saved as soon as it is finished."""
 
+from ..errors import CheckFailedError, InputError, ModelError, NoControllerError
+from ..verification.checks import verify
 import tempfile
 import time
 from collections.abc import Iterable
@@ -41,27 +43,35 @@ def run(
     out : path, optional
         A folder in which each finished stage is saved. Stages that it holds are not repeated.
     force : bool
-        Start anew in `out`, even if it holds another run or other files.
+        Start anew in `out`, even if it holds another run or other files. A run that is there
+        stays until the new controller exists.
     """
     criteria = criteria_for(model, costs, discounts, objectives, tune)  # Before the long stages.
-    folder = None
-    if out is not None:
-        folder = Folder.claim(Path(out), stages.identity(model), model.name, force)
-    abstraction, seconds = _boxes(model, folder, progress)
-    controller = None
+    folder = None if out is None else _claim(Path(out), model, stages.identity(model), force)
+    abstraction, controller, seconds = None, None, 0.0
     try:
+        abstraction, seconds = _boxes(model, folder, progress)
         controller = _controller(abstraction, seconds, folder, progress)
+        folder = folder and folder.take_over()
         result = Run(controller, folder)
+        if folder and stages.has_old_proofs(folder):
+            _verify_once(result, folder, progress)
         solve_all(result, criteria, tune, progress)
+    except (NoControllerError, ModelError):
+        if folder:
+            folder.give_up()
+        raise
     except MemoryLimitError as error:
+        if abstraction is None:
+            raise
         if folder is None:
             rescue = Path(tempfile.mkdtemp(prefix="bddsynth-run-"))
-            folder = Folder.claim(rescue, stages.identity(model), model.name, force=False)
+            folder = Folder.start(rescue, stages.identity(model), model.name)
             _save_boxes(folder, abstraction, seconds)
             if controller:
                 stages.save_controller(folder, controller)
         raise MemoryLimitError(
-            f"{error} The finished stages are saved: to carry on, use --out {folder.path}"
+            f"{error} The finished stages are saved: to carry on, use --out {folder.home}"
         ) from None
     return result
 
@@ -81,10 +91,37 @@ def open_run(folder: PathLike) -> Run:
 
 def save_imported(controller: Controller, out: PathLike, force: bool) -> Run:
     model = controller.model
-    folder = Folder.claim(Path(out), stages.identity(model, controller), model.name, force)
+    folder = _claim(Path(out), model, stages.identity(model, controller), force)
     _save_boxes(folder, controller.abstraction, controller.seconds["abstraction"])
     stages.save_controller(folder, controller)
-    return Run(controller, folder)
+    return Run(controller, folder.take_over())
+
+
+def _claim(path: Path, model: Model, identity: str, force: bool) -> Folder:
+    """The folder in which the run is carried on or begun. A failed attempt is no obstacle."""
+    old = Folder.find(path, force)
+    finished = old is not None and stages.CONTROLLER in old.stages
+    if old and finished and not force and old.manifest["identity"] != identity:
+        raise InputError(
+            f"{path} holds another run, of a different model or controller "
+            f"({old.manifest['model']}). Choose another folder, or add --force to replace it."
+        )
+    anew = force or (old is not None and not finished and stages.has_old_proofs(old))
+    folder = Folder.start(path, identity, model.name, anew=anew)
+    folder.tidy()
+    return folder
+
+
+def _verify_once(result: Run, folder: Folder, progress: Reporter) -> None:
+    """Nothing is built on an earlier version's proof before it has passed today's checks."""
+    for check in verify(result, progress=progress):
+        if not check.passed:
+            raise CheckFailedError(
+                f"{folder.path} was saved by an earlier version, and fails a check of "
+                f"{check.subject}: {check.fault}"
+            )
+    with folder.amending() as manifest:
+        manifest["stages"][stages.BOXES]["proofs"] = stages.PROOFS
 
 
 def _boxes(model: Model, folder: Folder | None, progress: Reporter) -> tuple[Abstraction, float]:

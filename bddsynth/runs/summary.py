@@ -1,5 +1,6 @@
 """A run as the JSON document that the commands print. docs/commands.md lists its keys."""
 
+from ..model.claims import claim
 from collections.abc import Sequence
 from dataclasses import asdict, fields
 from typing import Any
@@ -19,6 +20,8 @@ def controller_summary(controller: Controller) -> dict[str, Any]:
         "transitions": controller.transitions,
         "winning_states": controller.winning_states,
         "winning_pairs": controller.winning_pairs,
+        "claim": claim(model),
+        "between_samples": model.between_samples,
         "bound": controller.bound,
         "raised_entries": list(abstraction.raised),
         "unenclosed_pairs": abstraction.unenclosed,

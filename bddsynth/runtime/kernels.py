@@ -5,6 +5,7 @@ that is safe to enter from several threads and inside Dask workers, and it compi
 """
 
 import os
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -26,12 +27,24 @@ def kernel(function: F) -> F:
     numba notices edits to a kernel's own file only. After changing a function that kernels in
     other files call, delete the ``__pycache__`` folders.
     """
-    return cast(F, njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def leaf_kernel(function: F) -> F:
     """A kernel that makes no array. Without reference counts, a call to it is much cheaper."""
-    return cast(F, njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: F, **options: bool) -> F:
+    try:
+        return cast(F, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    except RuntimeError:  # Neither the installation nor the home can be written to.
+        warnings.warn(
+            "no folder can hold the compiled loops, so each run compiles them anew. "
+            "Set NUMBA_CACHE_DIR to a writable folder.",
+            stacklevel=1,
+        )
+        return cast(F, njit(nogil=True, error_model="numpy", **options)(function))
 
 
 def in_chunks(body: Callable[..., T], count: int, *args: Any, grain: int = 4096) -> list[T]:

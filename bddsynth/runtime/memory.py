@@ -1,15 +1,16 @@
 """The memory limit: stages ask before they allocate, so a run ends with a message, not a kill."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
 from ..errors import MemoryLimitError
 from .settings import current
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def limit() -> int:
@@ -51,7 +52,25 @@ def readable(size: float) -> str:
 def _machine_limit() -> int:
     """Nine tenths of what this process could have when it first asked."""
     reachable = psutil.virtual_memory().available + psutil.Process().memory_info().rss
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            reachable = min(reachable, int(Path(path).read_text()))
-    return int(0.9 * reachable)
+    return int(0.9 * min([reachable, *group_limits(_OWN_GROUPS, _GROUPS)]))
+
+
+def group_limits(own_groups: Path, root: Path) -> Iterator[int]:
+    """The limits of this process's control group and of all above it, in version 2 and 1.
+
+    A container sets one at the root. Slurm and systemd set them further down.
+    """
+    groups = [PurePosixPath()]
+    with suppress(OSError):
+        for line in own_groups.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                own = PurePosixPath(path.lstrip("/"))
+                groups += [own, *own.parents]
+    for group in groups:
+        for file in (
+            root / group / "memory.max",
+            root / "memory" / group / "memory.limit_in_bytes",
+        ):
+            with suppress(OSError, ValueError):  # No such file, or "max".
+                yield int(file.read_text())

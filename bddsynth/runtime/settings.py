@@ -29,6 +29,8 @@ def resources(
 ) -> Iterator[None]:
     """Set what the calls inside a ``with`` block may use. Results do not depend on it.
 
+    What is not given stays as an enclosing block has set it.
+
     Parameters
     ----------
     jobs : int, optional
@@ -42,7 +44,12 @@ def resources(
         raise InputError(f"jobs must be at least 1, not {jobs}")
     if memory_limit is not None and memory_limit <= 0:
         raise InputError(f"the memory limit must be positive, not {memory_limit}")
-    token = _current.set(Settings(jobs, memory_limit, scheduler))
+    outer = current()
+    token = _current.set(
+        Settings(
+            jobs or outer.jobs, memory_limit or outer.memory_limit, scheduler or outer.scheduler
+        )
+    )
     try:
         yield
     finally:

@@ -58,7 +58,7 @@ class Trace:
         if len(self.costs) < 8:
             return False
         third, fourth = (quarter.mean() for quarter in np.array_split(self.costs, 4)[2:])
-        slack = SETTLED * abs(self.average_cost) + 1e-6 * np.abs(self.costs).max()
+        slack = SETTLED * abs(self.average_cost) + 1e-6 * np.median(np.abs(self.costs[:8]))
         return bool(abs(third - fourth) <= slack)
 
     def plot(self, steps: int = 200) -> "Figure":

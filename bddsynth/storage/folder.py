@@ -1,91 +1,127 @@
-"""A run folder: a manifest, and the files that it vouches for. docs/saved-runs.md has the format.
+"""A run folder: a manifest, and the files that it vouches for.
 
 A file counts only once the manifest lists its checksum, and the manifest is replaced in one step.
 So whenever a run is cut off, the folder holds exactly its finished stages.
+
+A run that replaces another is built in a folder of its own, inside. Renaming that folder is the
+one step at which it takes over. Whoever comes next finishes moving its files up.
 """
 
-import hashlib
-import json
-import time
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .. import __version__
-from ..errors import InputError
-from ..runtime.files import PARTIAL, replacing, write_text
+from filelock import FileLock
 
-FORMAT = 1
-MANIFEST, STAGES = "run.json", "stages"
-_KIND = "bddsynth run"
-_FORCE = "Choose another folder, or add --force"
+from ..errors import InputError
+from ..runtime.files import PARTIAL, SIGNATURE, holds, remove_partial_files, replacing, sync_folder
+from .manifest import MANIFEST, checksum, damaged, new_manifest, read_manifest, write_manifest
+
+STAGES, REPORT = "stages", "report.html"
+_LOCK, _NEXT, _READY = ".bddsynth-lock", ".bddsynth-next", ".bddsynth-ready"
 
 
 class Folder:
-    def __init__(self, path: Path, manifest: dict[str, Any], *, fresh: bool = False) -> None:
+    def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
         self.path, self.manifest = path, manifest
-        self._fresh = fresh  # Whatever is at `path` stays until the first stage is written.
 
     @staticmethod
     def open(path: Path) -> "Folder":
         if not path.is_dir():
             raise InputError(f"there is no folder {path}")
+        if (path / _READY).exists():
+            with _locked(path):
+                _move_up(path)
         if not (path / MANIFEST).exists():
             raise InputError(f"{path} is not a saved run: it has no {MANIFEST}")
-        return Folder(path, _read_manifest(path))
+        return Folder(path, read_manifest(path))
 
     @staticmethod
-    def claim(path: Path, identity: str, name: str, force: bool) -> "Folder":
-        """The folder for the run of `identity`: what there is of it, or with `force` a new one."""
+    def find(path: Path, force: bool) -> "Folder | None":
+        """The run at `path`, if any. Without `force`, other files or a damaged run are refused."""
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file, but a run needs a folder")
         try:
             path.mkdir(parents=True, exist_ok=True)
-            others = [entry for entry in path.iterdir() if not entry.name.endswith(PARTIAL)]
+            names = {entry.name for entry in path.iterdir() if not entry.name.endswith(PARTIAL)}
         except OSError as error:
             raise InputError(f"cannot use the folder {path}: {error.strerror}") from None
-        if not force and (path / MANIFEST).exists():
-            folder = Folder.open(path)
-            if folder.manifest["identity"] != identity:
-                raise InputError(
-                    f"{path} holds another run, of a different model or controller "
-                    f"({folder.manifest['model']}). {_FORCE} to replace it."
-                )
-            return folder
-        if not force and others:
+        if names & {MANIFEST, _READY}:
+            with suppress(*([InputError] if force else [])):
+                return Folder.open(path)
+        elif not force and (others := names - {_LOCK, _NEXT}):
             raise InputError(
-                f"{path} is not a saved run, and holds other files such as {min(others).name}. "
-                f"{_FORCE} to save beside them."
+                f"{path} is not a saved run, and holds other files such as {min(others)}. "
+                "Choose another folder, or add --force to save beside them."
             )
-        manifest = {"kind": _KIND, "format": FORMAT, "identity": identity, "model": name}
-        return Folder(path, manifest | {"stages": {}, "recommended": {}}, fresh=True)
+        return None
+
+    @staticmethod
+    def start(path: Path, identity: str, name: str, *, anew: bool = False) -> "Folder":
+        """An empty run, or what there is of this one. Another stays until `take_over`."""
+        with _locked(path):
+            if not (path / MANIFEST).exists():
+                write_manifest(path, manifest := new_manifest(identity, name))
+                return Folder(path, manifest)
+            for place in (path / _NEXT,) if anew else (path, path / _NEXT):
+                with suppress(InputError):
+                    if (manifest := read_manifest(place))["identity"] == identity:
+                        return Folder(place, manifest)
+            shutil.rmtree(path / _NEXT, ignore_errors=True)
+            write_manifest(path / _NEXT, manifest := new_manifest(identity, name))
+        return Folder(path / _NEXT, manifest)
+
+    @property
+    def home(self) -> Path:
+        """The folder that the user named."""
+        return self.path.parent if self.path.name == _NEXT else self.path
 
     @property
     def stages(self) -> dict[str, dict[str, Any]]:
         """For each file: its checksum, and the figures that go with it."""
         return dict(self.manifest["stages"])
 
+    def take_over(self) -> "Folder":
+        """Put this run in the place of the one that it was started beside."""
+        if self.home != self.path:
+            with self.amending():
+                pass  # Only a check that it is still this run.
+            with _locked(self.home):
+                self.path.rename(self.home / _READY)
+                sync_folder(self.home)
+                _move_up(self.home)
+        return Folder.open(self.home)
+
+    def give_up(self) -> None:
+        if self.home != self.path:
+            shutil.rmtree(self.path, ignore_errors=True)
+
+    def tidy(self) -> None:
+        for folder in (self.home, self.home / STAGES, self.path / STAGES):
+            remove_partial_files(folder)
+
     def owns(self, path: Path) -> bool:
         own = [self.path / MANIFEST, *(self.path / STAGES / name for name in self.stages)]
         return path.resolve() in [file.resolve() for file in own]
 
     def save(self, name: str, write: Callable[[BinaryIO], object], facts: dict[str, Any]) -> None:
-        if self._fresh:
-            self._start()
-        with replacing(self.path / STAGES / name) as file:
-            write(file)
         with self.amending() as manifest:
-            manifest["stages"][name] = {"sha256": _checksum(self.path / STAGES / name), **facts}
+            with replacing(self.path / STAGES / name) as file:
+                write(file)
+            manifest["stages"][name] = {"sha256": checksum(self.path / STAGES / name), **facts}
 
     @contextmanager
     def amending(self) -> Iterator[dict[str, Any]]:
         """Change the manifest. It is read anew, since another process may have added to it."""
-        manifest = _read_manifest(self.path)
-        if manifest["identity"] != self.manifest["identity"]:
-            raise InputError(f"{self.path} was meanwhile replaced by another run")
-        yield manifest
-        self._write(manifest)
+        with _locked(self.home):
+            manifest = read_manifest(self.path) if self.path.exists() else {}
+            if manifest.get("identity") != self.manifest["identity"]:
+                raise InputError(f"{self.home} was meanwhile replaced by another run")
+            yield manifest
+            write_manifest(self.path, manifest)
+            self.manifest = manifest
 
     @contextmanager
     def reading(self, name: str) -> Iterator[Path]:
@@ -97,71 +133,42 @@ class Folder:
                 "Repeat the command that made it, and it carries on."
             )
         if not path.is_file():
-            raise _damaged(path, "it is missing")
+            raise damaged(path, "it is missing")
         try:
-            if _checksum(path) != self.stages[name]["sha256"]:
+            if checksum(path) != self.stages[name]["sha256"]:
                 raise ValueError("it does not match its checksum")
             yield path
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror or error}") from None
         except (ValueError, KeyError, TypeError, IndexError) as error:
-            raise _damaged(path, str(error)) from None
-
-    def _start(self) -> None:
-        replaced: list[Path] = []
-        with suppress(InputError):
-            replaced = [self.path / STAGES / name for name in _read_manifest(self.path)["stages"]]
-        self._write(self.manifest)
-        self._fresh = False
-        for file in replaced:
-            file.unlink(missing_ok=True)
-
-    def _write(self, manifest: dict[str, Any]) -> None:
-        manifest = manifest | {"written_by": __version__}
-        text = json.dumps(manifest | {"sha256": _seal(manifest)}, indent=1)
-        write_text(self.path / MANIFEST, text + "\n")
-        self.manifest = manifest
-        for partial in self.path.glob(f"{STAGES}/.*{PARTIAL}"):  # Left behind by a kill.
-            with suppress(OSError):
-                if partial.stat().st_mtime < time.time() - 600:
-                    partial.unlink()
+            raise damaged(path, str(error)) from None
 
 
-def _read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
     try:
-        manifest = json.loads(path.read_bytes())
+        with FileLock(folder / _LOCK):
+            yield
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, RecursionError):
-        raise _damaged(path, "it is not valid JSON") from None
-    if not isinstance(manifest, dict) or manifest.get("kind") != _KIND:
-        raise InputError(f"{folder} is not a saved run: its {MANIFEST} is something else")
-    if isinstance(version := manifest.get("format"), int) and version > FORMAT:
-        raise InputError(
-            f"{folder} was saved in format {version} by a later version of bddsynth; this one "
-            f"reads format {FORMAT}. Upgrade bddsynth."
-        )
-    if manifest.pop("sha256", None) != _seal(manifest):
-        raise _damaged(path, "it does not match its checksum")
-    shape = {"format": int, "identity": str, "model": str, "stages": dict, "recommended": dict}
-    if not all(isinstance(manifest.get(key), kind) for key, kind in shape.items()) or any(
-        Path(name).name != name or name == ".." for name in manifest["stages"]
-    ):
-        raise _damaged(path, "an entry is missing or malformed")
-    return manifest
+        raise InputError(f"cannot write to {folder}: {error.strerror or error}") from None
 
 
-def _seal(manifest: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(manifest, sort_keys=True).encode()).hexdigest()
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _damaged(path: Path, cause: str) -> InputError:
-    return InputError(
-        f"{path} is damaged: {cause}. Restore it from a copy, or make the run anew with --force."
-    )
+def _move_up(home: Path) -> None:
+    """Finish a take-over. Cut off at any point, this can be done again."""
+    ready = home / _READY
+    if (ready / MANIFEST).exists():
+        kept, old = read_manifest(ready)["stages"], []
+        with suppress(InputError):
+            old = list(read_manifest(home)["stages"])
+        (home / STAGES).mkdir(exist_ok=True)
+        for name in {*old, *kept}:
+            if name not in kept:
+                (home / STAGES / name).unlink(missing_ok=True)
+            elif (ready / STAGES / name).exists():
+                (ready / STAGES / name).replace(home / STAGES / name)
+        if holds(home / REPORT, SIGNATURE):  # It is about the old run.
+            (home / REPORT).unlink()
+        sync_folder(home / STAGES)
+        (ready / MANIFEST).replace(home / MANIFEST)
+        sync_folder(home)
+    shutil.rmtree(ready, ignore_errors=True)

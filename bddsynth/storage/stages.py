@@ -27,6 +27,9 @@ from .folder import Folder
 
 MODEL, BOXES, CONTROLLER = "model.toml", "boxes.npz", "controller.npz"
 
+#: Goes up when a flaw in the proofs is mended. Runs of a lower one are verified before reuse.
+PROOFS = 2
+
 
 def identity(model: Model, imported: Controller | None = None) -> str:
     """Runs of the same identity have the same controller, so one may carry on the other."""
@@ -56,8 +59,13 @@ def save_boxes(folder: Folder, abstraction: Abstraction, seconds: float) -> None
         "unenclosed": abstraction.unenclosed,
         "raised": abstraction.raised,
         "seconds": seconds,
+        "proofs": PROOFS,
     }
     folder.save(BOXES, lambda file: write_arrays(file, arrays), facts)
+
+
+def has_old_proofs(folder: Folder) -> bool:
+    return BOXES in folder.stages and folder.stages[BOXES].get("proofs", 1) < PROOFS
 
 
 def load_boxes(folder: Folder, model: Model) -> tuple[Abstraction, float]:

@@ -2,6 +2,9 @@
 
 import atexit
 import ctypes
+import re
+import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -53,7 +56,8 @@ class Manager:
         self.bdd.configure(reordering=False)
         self.bdd.declare(*names)
         self.true, self.false = self.bdd.true, self.bdd.false
-        _managers.append(self.bdd)
+        with _lock:
+            _managers.append(self.bdd)
 
     def and_exists(self, a: Function, b: Function, names: Sequence[str]) -> Function:
         """The relational product: a and b, with `names` quantified away."""
@@ -99,27 +103,28 @@ def _visit(
 
 @contextmanager
 def within_budget() -> Iterator[None]:
-    """CUDD answers with a null pointer when a manager reaches its memory budget."""
+    """CUDD answers with a null pointer at its memory budget. `dd` words that in several ways."""
     try:
         yield
-    except ValueError as error:
-        if "NULL" not in str(error):
+    except (ValueError, RuntimeError) as error:
+        if not re.search("NULL|(cofactor|compose|cube) failed|failed to", str(error)):
             raise
         raise memory.exceeded("the BDDs of the safety game") from None
 
 
 # dd complains if the garbage collector takes a manager before its nodes, as it may when both hang
-# on a reference cycle. So managers are held here while they have nodes, also past the exit.
+# on a reference cycle. So managers are held here while they are in use, also past the exit.
 _managers: list[Any] = []
+_lock = threading.RLock()
 atexit.register(lambda: ctypes.pythonapi.Py_IncRef(ctypes.py_object(_managers)))
 
 
 def release_unused() -> None:
-    _managers[:] = [bdd for bdd in _managers if _has_nodes(bdd)]
-
-
-def _has_nodes(bdd: Any) -> bool:
-    if not hasattr(bdd, "collect_garbage"):
-        return len(bdd) > 0
-    bdd.collect_garbage()  # In pure Python, dead nodes count until then, and so does the leaf.
-    return len(bdd) > 1
+    """Every BDD refers to its manager. Only those references are counted: a manager may be at
+    work on another thread, so it must not be touched.
+    """
+    with _lock:
+        held = [*_managers, object()]
+        counts = [sys.getrefcount(item) for item in held]
+        unused = counts.pop() + 1  # Unlike the plain object, a manager is in both lists.
+        _managers[:] = [bdd for bdd, n in zip(held, counts, strict=False) if n > unused]

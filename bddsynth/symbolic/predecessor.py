@@ -10,6 +10,7 @@ from ..abstraction.boxes import FactorBoxes
 from ..abstraction.cellwise import Predicate
 from ..arrays import Array
 from ..model import grid
+from ..runtime import memory
 from .diagram import Diagram
 from .manager import Function, Manager, within_budget
 from .relation import Layout, box_of_cell, cells_of_box, set_of
@@ -25,7 +26,7 @@ class Slice:
     #: that the slice needs, and which of these each input uses.
     factors: list[tuple[list[FactorBoxes], Array]]
     conditions: list[Predicate]  # Those parts of the safe set that depend on the input.
-    budget: int  # Bytes.
+    budget: int | None  # Bytes; None on a remote worker, which knows its own.
 
     @cached_property
     def solver(self) -> "_Solver":
@@ -50,7 +51,8 @@ def controller(piece: Slice, winning: Diagram) -> tuple[Diagram, int]:
 class _Solver:
     def __init__(self, piece: Slice) -> None:
         layout = self.layout = piece.layout
-        manager = self.manager = Manager(layout.order(), budget=piece.budget)
+        budget = piece.budget or max(memory.limit() - memory.in_use(), 1)
+        manager = self.manager = Manager(layout.order(), budget=budget)
         self.cell_bits = layout.present(layout.states)
         self.spans = {axis: cells_of_box(manager, layout, axis) for axis in layout.states}
         self.cubes = [self._cube(int(number)) for number in piece.inputs]

@@ -11,6 +11,7 @@ from ..abstraction.cellwise import Predicate
 from ..arrays import Array
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
+from ..runtime.staffing import assemble
 from . import predecessor
 from .diagram import Diagram
 from .encoding import Encoding
@@ -37,7 +38,7 @@ def solve_safety(
     model = abstraction.model
     large = model.cell_count * model.input_count >= _LARGE
     try:
-        with teams.assemble(large=large) as team, within_budget():
+        with assemble(large=large) as team, within_budget():
             return _solve(abstraction, list(safe), team, progress)
     finally:
         release_unused()
@@ -108,7 +109,9 @@ def _slices(
     inputs = _coarse_to_fine(abstraction.model.input_count)
     workers = min(team.size, len(inputs))
     memory.require(team.overhead * workers, "the safety game")
-    budget = max(int((memory.limit() - memory.in_use()) / workers - team.overhead), 1)
+    budget = None
+    if team.is_local:
+        budget = max(int((memory.limit() - memory.in_use()) / workers - team.overhead), 1)
     slices = []
     for own in (inputs[k::workers] for k in range(workers)):
         factors = []

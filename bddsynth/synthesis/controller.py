@@ -87,6 +87,11 @@ class Controller:
         rows[self.pairs.cells] = np.arange(len(self.pairs.cells))
         return rows
 
+    def rows_at(self, states: Array) -> Array:
+        """The row in `pairs` of each row of `states`, or -1 outside the winning set."""
+        cells = grid.locate_cells(self.model.states, states)
+        return np.where(cells < 0, -1, self.row_of_cell[cells])
+
     def inputs_at(self, state: Point) -> Array:
         """The safe inputs at a state, one per row. There are none outside the winning set."""
         row = self.pairs.row(grid.locate(self.model.states, as_point(self.model.states, state)))

@@ -2,9 +2,9 @@
 
 import time
 
+from ..abstraction.between_samples import safe_predicates
 from ..abstraction.boxes import Abstraction
 from ..abstraction.build import abstract
-from ..abstraction.cellwise import safe_predicates
 from ..errors import NoControllerError
 from ..model.problem import Model
 from ..runtime.progress import Reporter, silent
@@ -37,7 +37,7 @@ def synthesize(model: Model, *, progress: Reporter = silent) -> Controller:
 def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter) -> Controller:
     """Solve the safety game on an abstraction that took `seconds`."""
     started = time.perf_counter()
-    safe = safe_predicates(abstraction.model)
+    safe = safe_predicates(abstraction.model, progress)
     solution = solve_safety(abstraction, safe.values(), progress)
     if solution.history[-1] == 0:
         raise NoControllerError(explain_empty(abstraction, safe, solution.history))

@@ -6,6 +6,7 @@ and a discounted value. NaN stands for "no claim", and is larger than everything
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class BoxedPairs:
         centre = grid.points(model.states, self.controller.pairs.cells[[row]])[:, 0]
         return grid.describe(model.axes, [*centre, *model.input_values[input_number]])
 
-    def describe_pair(self, pair: int) -> str:
+    def describe_pair(self, pair: int | np.integer[Any]) -> str:
         pairs = self.controller.pairs
         return self.describe(pairs.rows[pair], pairs.inputs[pair])
 

@@ -5,36 +5,34 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..errors import CheckFailedError
 from ..games.mean_payoff import Certificate
 from ..optimization.figures import Implementation
 from ..policies.cost_games import CostGames
-from ..policies.policy import Solution
+from ..policies.policy import Policy, games_of, rule_of, solution_of
+from ..simulation.traces import simulate
 from .equations import BoxedPairs, Labels
 
-TOLERANCE = 1e-8  # For each step, as a share of the largest cost.
+TOLERANCE = 1e-8  # For each step, as a share of the value in question plus the cost's unit.
 
 
 class Claims:
     """An implementation's figures, and the arrays that are meant to prove them."""
 
-    def __init__(self, boxed: BoxedPairs, figures: Implementation, solution: Solution) -> None:
-        self.boxed, self.figures, self.solution = boxed, figures, solution
-        self.pairs, self.games = boxed.controller.pairs, CostGames.of(boxed.controller)
-        self.cost = self.games.cost_bound(figures.cost)
-        self.tolerance = TOLERANCE * self.cost.scale
+    def __init__(self, boxed: BoxedPairs, figures: Implementation, policy: Policy) -> None:
+        self.boxed, self.figures, self.policy = boxed, figures, policy
+        self.solution, self.games = solution_of(policy), games_of(policy)
+        self.pairs, self.cost = boxed.controller.pairs, self.games.cost_bound(figures.cost)
+        self.unit = self.cost.unit
 
     @cached_property
     def chosen(self) -> Array:
         return self.pairs.positions(self.solution.table)
 
     @cached_property
-    def fallback(self) -> Array | None:
-        guard = self.solution.guard
-        return (
-            None
-            if guard is None or guard.fallback is None
-            else self.pairs.positions(guard.fallback)
-        )
+    def fallback(self) -> Array:
+        assert self.solution.guard is not None and self.solution.guard.fallback is not None
+        return self.pairs.positions(self.solution.guard.fallback)
 
     @property
     def starts(self) -> list[tuple[str, int, int]]:
@@ -47,13 +45,10 @@ class Claims:
             return "its table does not fit the cost"
         if self.figures.scenarios.keys() != self.games.scenarios.keys():
             return "its figures are not those of the model's scenarios"
-        guard = self.solution.guard
-        for chosen, table in (
-            (self.chosen, self.solution.table),
-            (self.fallback, guard and guard.fallback),
-        ):
-            for layer, row in [] if chosen is None else np.argwhere(chosen < 0)[:1]:
-                assert isinstance(table, np.ndarray)
+        for table in rule_of(self.policy).inputs:
+            unsafe = np.argwhere(self.pairs.positions(table) < 0)
+            if len(unsafe):
+                layer, row = unsafe[0]
                 return f"it picks {self.boxed.describe(row, table[layer, row])}, which is not safe"
         return None
 
@@ -64,90 +59,165 @@ class Claims:
                 return "it has no certificate"
             gain = solution.certificate.gain[self.chosen]
             return self._is_optimal(solution.certificate) or self._reports("value", gain, 0)
-        cost, tolerance = self.cost, self.tolerance * (1 - discount) + 1e-13 * self.cost.scale
+        cost, share = self.cost, TOLERANCE * (1 - discount) + 1e-13
         if solution.guard:
-            allowed = solution.guard.optimum.gain <= solution.guard.promise[self.pairs.rows]
-            cost = cost._replace(pair=np.where(allowed, cost.pair, np.inf))
+            guard = solution.guard
+            cost = cost.restricted(guard.optimum.gain <= guard.promise[self.pairs.rows])
         after = (np.zeros(len(self.pairs)), discount * solution.values)
         nodes = self.boxed.best_choice(cost, 1 - discount, after)
         residual = np.abs(self.boxed.worst_successor(nodes)[1] - solution.values)
-        for pair in np.flatnonzero(~(residual <= tolerance))[:1]:
-            return (
-                f"the value after {self.boxed.describe_pair(pair)} is off by {residual[pair]:.3g}"
-            )
+        right = residual <= share * self._size(solution.values)
+        if not right.all():
+            where, off = self.boxed.describe_pair(right.argmin()), residual[right.argmin()]
+            return f"the value after {where} is off by {off:.3g}"
         own = self.boxed.given_choice(cost, 1 - discount, after, self.chosen)[1]
-        for layer, row in np.argwhere(~(own <= nodes[1] + tolerance))[:1]:
-            return f"{self.boxed.describe_pair(self.chosen[layer, row])} is not the best choice"
-        return self._reports("value", nodes[1], self.tolerance)
+        best = own <= nodes[1] + share * self._size(nodes[1])
+        if not best.all():
+            return f"{self.boxed.describe_pair(self.chosen[~best][0])} is not the best choice"
+        return self._error_holds(residual) or self._reports("value", nodes[1], TOLERANCE)
 
     def guarantee_holds(self) -> str | None:
         certificate, guard = self.solution.certificate, self.solution.guard
         if certificate is not None:
             bound = certificate.gain[self.chosen]
-            fault = self._bounds(certificate, self.chosen)
         else:
-            assert guard is not None and self.fallback is not None
+            assert guard is not None
             bound = np.broadcast_to(guard.promise, self.chosen.shape)
-            fault = self._bounds(guard.optimum, self.fallback) or self._keeps(
-                guard.promise, guard.optimum
-            )
-        fault = fault or self._reports("guarantee", bound, 0)
+        fault = self._is_proved(self.boxed) or self._reports("guarantee", bound, 0)
         if guard and not fault:  # The guarantee must also be the best possible.
             least = np.minimum.reduceat(guard.optimum.gain, self.pairs.offsets[:-1])
             least = np.broadcast_to(least, self.chosen.shape)
             fault = self._is_optimal(guard.optimum) or self._reports(
-                "guarantee", least, self.tolerance
+                "guarantee", least, TOLERANCE, self._rounding(guard.optimum)
             )
         return fault
 
-    def _is_optimal(self, certificate: Certificate) -> str | None:
-        """Gain and bias solve the mean-payoff game's equations: neither player can do better."""
-        claimed = (certificate.gain, certificate.bias)
-        found = self.boxed.worst_successor(self.boxed.best_choice(self.cost, 1.0, claimed))
-        wrong = self._exceeds(found, claimed) | self._exceeds(claimed, found)
-        for pair in np.flatnonzero(wrong)[:1]:
-            return (
-                f"gain and bias do not meet their equations after {self.boxed.describe_pair(pair)}"
-            )
-        return None
+    def guarantee_holds_with(self, today: BoxedPairs) -> str | None:
+        """Where boxes have grown, the saved certificate may fail while the guarantee holds."""
+        fault = self._is_proved(today)
+        if fault and self.solution.certificate is not None:
+            games, ranks = CostGames(today.controller), self.pairs.ranks(self.solution.table)
+            fresh = games.guarantee(self.figures.cost, ranks, self.games.starts)
+            fault = self._bounds(today, fresh, self.chosen)
+            for name, layer, row in self.starts:
+                bound, told = fresh.gain[self.chosen[layer, row]], self.figures.scenarios[name]
+                if not bound <= told.guarantee + TOLERANCE * self._size(bound):
+                    fault = f"the guarantee of scenario {name} is {bound:.9g}"
+        return fault and f"with the boxes that the model gives now, {fault}"
 
-    def _bounds(self, certificate: Certificate, chosen: Array) -> str | None:
-        """With these choices, no successor has a higher gain, or the same and a higher bias."""
-        claimed, covered = (
-            (certificate.gain, certificate.bias),
-            np.flatnonzero(~np.isnan(certificate.gain)),
-        )
-        nodes = self.boxed.given_choice(self.cost, 1.0, claimed, chosen)
-        wrong = self._exceeds(self.boxed.worst_successor(nodes, covered), claimed)
-        for pair in covered[wrong[covered]][:1]:
-            return f"after {self.boxed.describe_pair(pair)}, the cost can exceed the bound"
-        return None
-
-    def _keeps(self, level: Array, optimum: Certificate) -> str | None:
-        """Under table and fallback alike the level never rises, and the fallback can earn it."""
-        assert self.fallback is not None
-        labels = np.array([level])
-        next_level = self.boxed.worst_successor((labels, labels))[0]
-        for chosen, after in (
-            (self.chosen, next_level),
-            (self.fallback, next_level),
-            (self.fallback, optimum.gain),
-        ):
-            for pair in chosen[~(after[chosen] <= level)][:1]:
-                return f"{self.boxed.describe_pair(pair)} can lead above the promised level"
-        return None
-
-    def _exceeds(self, a: Labels, b: Labels) -> Array:
-        slack = self.tolerance + 1e-13 * np.abs(a[1])
-        sound = np.isfinite(a[0] + a[1] + b[0] + b[1])
-        return ~(sound & ((a[0] < b[0]) | ((a[0] == b[0]) & (a[1] <= b[1] + slack))))
-
-    def _reports(self, figure: str, nodes: Array, tolerance: float) -> str | None:
-        for name, layer, row in self.starts:
-            reported = getattr(self.figures.scenarios[name], figure)
-            if not abs(reported - nodes[layer, row]) <= tolerance:
+    def simulation_keeps_guarantee(self) -> str | None:
+        """On the true plant, no step costs more than ĉ, and no average more than the guarantee."""
+        model = self.games.model
+        for name, scenario in self.games.scenarios.items():
+            try:
+                trace = simulate(self.policy, name)
+            except CheckFailedError as error:
+                return str(error).removesuffix(" Check the run with `verify`.").rstrip(".")
+            numbers = model.input_numbers(trace.inputs)
+            pairs = self.pairs.find(self.boxed.controller.rows_at(trace.states), numbers)
+            bound = self.cost.at(self.pairs, pairs, np.r_[scenario.previous_input, numbers[:-1]])
+            below = trace.costs <= bound + 1e-12 * self._size(bound)
+            if not below.all():
+                step = below.argmin()
                 return (
-                    f"the {figure} of scenario {name} is given as {reported:.9g}, "
-                    f"but the proof gives {nodes[layer, row]:.9g}"
+                    f"step {step} of scenario {name} costs {trace.costs[step]:.9g}, "
+                    f"but the games took {bound[step]:.9g} for a bound"
+                )
+            told = self.figures.scenarios[name]
+            simulated = max(told.simulated, trace.average_cost)
+            if simulated > told.guarantee + self._transient(pairs, told.guarantee):
+                return (
+                    f"scenario {name} costs {simulated:.9g} in simulation, "
+                    f"above its guarantee {told.guarantee:.9g}"
                 )
         return None
+
+    def _transient(self, visited: Array, guarantee: float) -> float:
+        """By how much the mean of a simulation, which is finite, may pass a long-run bound.
+
+        That is the range of the bias for each gain met, plus any credit, spread over the steps.
+        """
+        guard, proof = self.solution.guard, self.solution.certificate
+        if proof is None:
+            assert guard is not None
+            proof = guard.optimum
+        late = proof[visited[len(visited) // 2 :]]
+        spare = np.ptp(late.bias) * len(np.unique(late.gain)) + rule_of(self.policy).most_credit
+        return float(2 * spare / len(late.bias) + 1e-3 * self._size(np.array(guarantee)))
+
+    def _error_holds(self, residual: Array) -> str | None:
+        """A contraction's fixed point is within residual / (1 - discount) of any values."""
+        error, values = self.figures.error, self.solution.values
+        proved = (residual - 2.0**-50 * self._size(values)).max() / (1 - self.figures.discount)
+        if error is None or not max(proved, 0) <= error:
+            return f"the error is given as {error}, but the equations prove only {proved:.3g}"
+        return None
+
+    def _is_proved(self, boxed: BoxedPairs) -> str | None:
+        certificate, guard = self.solution.certificate, self.solution.guard
+        if certificate is not None:
+            return self._bounds(boxed, certificate, self.chosen)
+        assert guard is not None
+        fault = self._bounds(boxed, guard.optimum, self.fallback)
+        return fault or self._keeps(boxed, guard.promise, guard.optimum)
+
+    def _is_optimal(self, certificate: Certificate) -> str | None:
+        """Gain and bias solve the mean-payoff game's equations: neither player can do better."""
+        claimed, rounding = (certificate.gain, certificate.bias), self._rounding(certificate)
+        found = self.boxed.worst_successor(self.boxed.best_choice(self.cost, 1.0, claimed))
+        wrong = self._exceeds(found, claimed, rounding) | self._exceeds(claimed, found, rounding)
+        if wrong.any():
+            where = self.boxed.describe_pair(wrong.argmax())
+            return f"gain and bias do not meet their equations after {where}"
+        return None
+
+    def _bounds(self, boxed: BoxedPairs, certificate: Certificate, chosen: Array) -> str | None:
+        """With these choices, no successor has a higher gain, or the same and a higher bias.
+
+        Rounding counts against the claim here, so that huge biases cannot hide anything.
+        """
+        claimed = (certificate.gain, certificate.bias)
+        covered = np.flatnonzero(~np.isnan(certificate.gain))
+        found = boxed.worst_successor(boxed.given_choice(self.cost, 1.0, claimed, chosen), covered)
+        wrong = self._exceeds(found, claimed, -(2.0**-52) * np.abs(certificate.bias))[covered]
+        if wrong.any():
+            where = boxed.describe_pair(covered[wrong.argmax()])
+            return f"after {where}, the cost can exceed the bound"
+        return None
+
+    def _keeps(self, boxed: BoxedPairs, promise: Array, optimum: Certificate) -> str | None:
+        """Under table and fallback alike the promise never rises, and the fallback can earn it."""
+        labels = np.array([promise])
+        next_promise = boxed.worst_successor((labels, labels))[0]
+        for chosen, after in (
+            (self.chosen, next_promise),
+            (self.fallback, next_promise),
+            (self.fallback, optimum.gain),
+        ):
+            rising = chosen[~(after[chosen] <= promise)]
+            if len(rising):
+                return f"{boxed.describe_pair(rising[0])} can lead above the promised average"
+        return None
+
+    def _exceeds(self, a: Labels, b: Labels, rounding: Array | float) -> Array:
+        slack = TOLERANCE * self._size(a[0]) + rounding
+        sound = np.isfinite(a[0] + a[1] + b[0] + b[1])
+        return ~(sound & ((a[0] < b[0]) | ((a[0] == b[0]) & (a[1] - b[1] <= slack))))
+
+    def _reports(self, figure: str, nodes: Array, share: float, rounding: float = 0) -> str | None:
+        for name, layer, row in self.starts:
+            reported, proved = getattr(self.figures.scenarios[name], figure), nodes[layer, row]
+            if not abs(reported - proved) <= share * self._size(proved) + rounding:
+                return (
+                    f"the {figure} of scenario {name} is given as {reported:.9g}, "
+                    f"but the proof gives {proved:.9g}"
+                )
+        return None
+
+    def _size(self, values: Array) -> Array:
+        return self.unit + np.abs(values)
+
+    @staticmethod
+    def _rounding(certificate: Certificate) -> float:
+        """How well optimality can be known in doubles."""
+        return 2.0**-42 * float(np.abs(certificate.bias).max())

@@ -2,37 +2,60 @@
 
 import numpy as np
 
-from ..abstraction.build import abstract
-from ..abstraction.cellwise import safe_predicates
+from ..abstraction.between_samples import safe_predicates
+from ..arrays import Array
+from ..language.rounding import without_slack
 from ..model import grid
+from ..numerics.program import Program
 from .equations import BoxedPairs
 
+_INPUT_ROUNDING = 1e-12
 
-def boxes_hold(boxed: BoxedPairs) -> str | None:
-    """The boxes that the run rests on contain those that the model gives now."""
-    controller = boxed.controller
-    fresh = controller.pairs.boxes(abstract(controller.model))
-    for k, axis in enumerate(controller.model.states):
-        first, count, new_first, new_count = (a[k].astype(np.int64) for a in (*boxed.boxes, *fresh))
-        inside = ((new_first - first) % axis.size + new_count <= count) | (count == axis.size)
-        for pair in np.flatnonzero(~inside | (new_count == 0))[:1]:
-            return f"the box of {boxed.describe_pair(pair)} misses successors along {axis.name}"
-    return None
+
+def wider_pairs(saved: BoxedPairs, today: BoxedPairs) -> Array:
+    """Flags the pairs whose saved box does not contain today's."""
+    wider: Array = today.boxes[1].min(axis=0) == 0
+    for k, axis in enumerate(saved.controller.model.states):
+        first, count, new_first, new_count = (
+            part[k].astype(np.int64) for part in (*saved.boxes, *today.boxes)
+        )
+        wider |= ((new_first - first) % axis.size + new_count > count) & (count < axis.size)
+    return wider
 
 
 def is_safe(boxed: BoxedPairs) -> str | None:
     model, pairs = boxed.controller.model, boxed.controller.pairs
     for axis, centres in zip(model.states, grid.points(model.states, pairs.cells), strict=True):
         low, high = model.safe_ranges.get(axis.name, (-np.inf, np.inf))
-        for row in np.flatnonzero((centres - axis.radius < low) | (centres + axis.radius > high))[
-            :1
-        ]:
-            return f"safe.{axis.name} may fail at {boxed.describe_pair(pairs.offsets[row])}"
-    predicates = safe_predicates(model)
-    for key in model.safe_conditions:
-        holds = predicates[key].holds[pairs.numbers_on(model, predicates[key].axes)]
-        for pair in np.flatnonzero(~holds)[:1]:
-            return f"{key} may fail at {boxed.describe_pair(pair)}"
+        outside = (centres - axis.radius < low) | (centres + axis.radius > high)
+        if outside.any():
+            pair = pairs.offsets[outside.argmax()]
+            return f"safe.{axis.name} may fail at {boxed.describe_pair(pair)}"
+    for key, predicate in safe_predicates(model).items():
+        holds = predicate.holds[pairs.numbers_on(model, predicate.axes)]
+        if not holds.all():
+            return f"{key} may fail at {boxed.describe_pair(holds.argmin())}"
+    return _holds_without_slack(boxed)
+
+
+def _holds_without_slack(boxed: BoxedPairs) -> str | None:
+    """With exact comparisons, a condition must hold for some input within rounding of the pair's.
+
+    Otherwise the slack of the comparisons has let through more than rounding.
+    """
+    model, pairs = boxed.controller.model, boxed.controller.pairs
+    for key, condition in model.safe_conditions.items():
+        if (exact := without_slack(condition)) is condition:
+            continue
+        axes = [k for k, axis in enumerate(model.axes) if axis.name in exact.variables]
+        _, chosen = np.unique(pairs.numbers_on(model, axes), return_index=True)
+        centres = grid.points(model.states, pairs.cells[pairs.rows[chosen]])
+        values = {a.name: (a.wrapped(x),) * 2 for a, x in zip(model.states, centres, strict=True)}
+        for axis, u in zip(model.inputs, model.input_values[pairs.inputs[chosen]].T, strict=True):
+            values[axis.name] = (u - _INPUT_ROUNDING * np.abs(u), u + _INPUT_ROUNDING * np.abs(u))
+        false = Program([exact])(values)[1][0] == 0
+        if false.any():
+            return f"{key} fails at {boxed.describe_pair(chosen[false.argmax()])}"
     return None
 
 

@@ -1,9 +1,4 @@
-"""Sampled steps of the true plant, from cell corners under extreme disturbances.
-
-This check trusts neither the boxes nor the interval arithmetic behind them.
-"""
-
-from typing import Any
+"""Checks on the true plant, which trust neither the boxes nor the arithmetic behind them."""
 
 import numpy as np
 
@@ -12,89 +7,97 @@ from ..language.expression import evaluate
 from ..model import grid
 from ..model.problem import Model
 from .equations import BoxedPairs
+from .hunting import Hunt, TruePlant, box_targets
 
-SAMPLES = 20_000
-_PIECES = 4  # A disturbance may change ends this often in a period.
-_ACCURACY = 1e-6  # cells
-_MOST_SUBSTEPS = 1024
+EFFORT = 400_000  # steps
+_POINTS, _MOST_PAIRS = 50_000, 200_000
 
 
-def steps_stay_inside(boxed: BoxedPairs, seed: int = 0) -> str | None:
+def steps_stay_inside(boxed: BoxedPairs) -> str | None:
+    """The hunt finds no step that leaves its box, and the boxes hold only winning cells."""
     model, pairs = boxed.controller.model, boxed.controller.pairs
-    random = np.random.default_rng(seed)
-    chosen = random.integers(len(pairs), size=SAMPLES)
-    steps = np.array([[axis.step] for axis in model.states])
-    errors = np.array([[axis.measurement_error] for axis in model.states])
-    start = grid.points(model.states, pairs.cells[pairs.rows[chosen]])
-    start += (steps / 2 + errors) * random.choice([-1, 1], start.shape)
-    inputs = model.input_values[pairs.inputs[chosen]].T
-    ends = random.integers(2, size=(_PIECES, len(model.disturbances), SAMPLES))
-    ends[:, :, ::2] = ends[0, :, ::2]  # Half of the samples hold one end throughout.
-    limits = np.array([[d.low, d.high] for d in model.disturbances]).reshape(-1, 2, 1)
-    disturbances = np.where(ends, limits[:, 1], limits[:, 0])
+    random, (first, count) = np.random.default_rng(0), boxed.boxes
+    if fault := _points_are_safe(boxed, random):
+        return fault
+    alive = random.permutation(np.flatnonzero(count.all(axis=0)))[:_MOST_PAIRS]
+    cells, inputs = pairs.cells[pairs.rows[alive]], pairs.inputs[alive]
+    targets = box_targets(model, cells, inputs, first[:, alive], count[:, alive])
+    if len(alive) and (escape := Hunt(model, targets).escape(EFFORT)):
+        start = [*escape.start, *model.input_values[inputs[escape.pair]]]
+        return _reaches(model, start, escape.end, "outside its successor box")
+    return _paths_are_safe(boxed, random)
 
-    seen = [
-        axis.low + (x - axis.low) % axis.period if axis.periodic else x
-        for axis, x in zip(model.states, start, strict=True)
-    ]
-    values = dict(zip((axis.name for axis in model.axes), [*seen, *inputs], strict=True))
-    for key, condition in model.safe_conditions.items():
-        for k in np.flatnonzero(evaluate([condition], values)[0] != 1)[:1]:
-            return f"{key} fails at {grid.describe(model.axes, [*start[:, k], *inputs[:, k]])}"
 
-    end, doubt = _settled_step(model, start, inputs, disturbances)
-    measured = (end + errors * random.choice([-1, 1], start.shape)) / steps + 0.5
-    cell, fine = np.zeros(SAMPLES, dtype=np.int64), np.isfinite(measured).all(axis=0)
-    for k, axis in reversed(list(enumerate(model.states))):
-        first, count = (part[k, chosen].astype(np.int64) for part in boxed.boxes)
-        position = np.nan_to_num(measured[k], posinf=0, neginf=0) - axis.first - first + doubt
-        if axis.periodic:
-            position %= axis.size
-        fine &= (position >= 0) & (position <= count + 2 * doubt)
-        index = first + np.clip(position - doubt, 0, np.maximum(count - 1, 0)).astype(np.int64)
-        cell = cell * axis.size + index % axis.size
-    for k in np.flatnonzero(~fine | (boxed.controller.row_of_cell[cell] < 0))[:1]:
-        return (
-            f"from {grid.describe(model.axes, [*start[:, k], *inputs[:, k]])} the plant reaches "
-            f"{grid.describe(model.states, end[:, k])}, outside "
-            + ("the winning set" if fine[k] else "its successor box")
-        )
+def _points_are_safe(boxed: BoxedPairs, random: np.random.Generator) -> str | None:
+    model = boxed.controller.model
+    starts, inputs = _sample(boxed, TruePlant(model), random, _POINTS)
+    for key, holds in _conditions(model, starts, inputs).items():
+        if not holds.all():
+            at = [*starts[holds.argmin()], *model.input_values[inputs[holds.argmin()]]]
+            return f"{key} fails at {grid.describe(model.axes, at)}"
     return None
 
 
-def _settled_step(
-    model: Model, start: Array, inputs: Array, disturbances: Array
+def _paths_are_safe(boxed: BoxedPairs, random: np.random.Generator) -> str | None:
+    """Random steps end in the winning set, and where that is claimed are safe on the way."""
+    model = boxed.controller.model
+    plant = TruePlant(model)
+    starts, inputs = _sample(boxed, plant, random, _POINTS)
+    signals = plant.random_signals(random, _POINTS)
+    plant.settle(starts[:128], inputs[:128], signals[:128])
+    kept = slice(max(_POINTS // max(plant.substeps // 4, 1), 256))
+    starts, inputs, signals = starts[kept], inputs[kept], signals[kept]
+
+    faults = _faults(boxed, plant, plant.path(starts, inputs, signals), inputs)
+    suspects = np.flatnonzero(np.any(list(faults.values()), axis=(0, 1)))[:64]
+    if not len(suspects):
+        return None
+    starts, inputs = starts[suspects], inputs[suspects]
+    path, doubt = plant.exact_path(starts, inputs, signals[suspects])
+    # A fault counts if it is there wherever, within the integrator's error, the path really is.
+    unit = np.eye(len(model.states)) * plant.cell_sizes
+    nudged = [_faults(boxed, plant, path + doubt[:, None] * way, inputs) for way in (*unit, *-unit)]
+    for words in faults:
+        sure = np.argwhere(np.all([own[words] for own in nudged], axis=0))
+        if len(sure):
+            piece, k = sure[0]
+            start = [*starts[k], *model.input_values[inputs[k]]]
+            return _reaches(model, start, path[piece, k], words)
+    return None
+
+
+def _faults(boxed: BoxedPairs, plant: TruePlant, path: Array, inputs: Array) -> dict[str, Array]:
+    """Flags shaped (pieces, steps), by what is wrong there."""
+    model = boxed.controller.model
+    losing = np.zeros(path.shape[:2], dtype=np.bool_)
+    losing[-1] = boxed.controller.rows_at(path[-1]) < 0
+    faults = {"outside the winning set": losing}
+    if model.between_samples:
+        for key, holds in _conditions(model, plant.wrapped(path), inputs).items():
+            faults[f"where {key} fails between two samples"] = ~holds
+    return faults
+
+
+def _conditions(model: Model, states: Array, inputs: Array) -> dict[str, Array]:
+    """Each part of the safe set in plain floating point. States are along the last axis."""
+    columns = [*np.moveaxis(states, -1, 0), *model.input_values[inputs].T]
+    values = {axis.name: column for axis, column in zip(model.axes, columns, strict=True)}
+    holds = {key: evaluate([c], values)[0] == 1 for key, c in model.safe_conditions.items()}
+    for name, (low, high) in model.safe_ranges.items():
+        holds[f"safe.{name}"] = (low <= values[name]) & (values[name] <= high)
+    return holds
+
+
+def _sample(
+    boxed: BoxedPairs, plant: TruePlant, random: np.random.Generator, count: int
 ) -> tuple[Array, Array]:
-    """The next states, and how many cells the integrator may be off for each."""
-    steps = np.array([[axis.step] for axis in model.states])
-    end, doubt = _step(model, start, inputs, disturbances, 1), np.zeros(start.shape[1])
-    unsure, substeps = np.arange(0 if model.discrete else start.shape[1]), 1
-    while len(unsure) and substeps < _MOST_SUBSTEPS:
-        substeps *= 2
-        finer = _step(
-            model, start[:, unsure], inputs[:, unsure], disturbances[..., unsure], substeps
-        )
-        with np.errstate(all="ignore"):
-            doubt[unsure] = (np.abs(finer - end[:, unsure]) / steps).max(axis=0)
-        end[:, unsure] = finer
-        unsure = unsure[~(doubt[unsure] <= _ACCURACY)]
-    return end, 10 * np.clip(np.nan_to_num(doubt), _ACCURACY, 0.01)
+    """Starts and input numbers of allowed pairs."""
+    pairs = boxed.controller.pairs
+    chosen = np.resize(random.permutation(len(pairs)), count)
+    places = plant.random_places(random, count)
+    return plant.starts(pairs.cells[pairs.rows[chosen]], places), pairs.inputs[chosen]
 
 
-def _step(model: Model, x: Array, inputs: Array, disturbances: Array, substeps: int) -> Array:
-    """By the classical Runge-Kutta method, with `substeps` for each piece of the disturbances."""
-    names = model.variables
-
-    def rate(at: Array, piece: Any) -> Array:
-        return evaluate(model.dynamics, dict(zip(names, [*at, *inputs, *piece], strict=True)))
-
-    if model.discrete:
-        return rate(x, disturbances[0])
-    h = model.sampling_time / (_PIECES * substeps)
-    with np.errstate(all="ignore"):
-        for piece in (piece for piece in disturbances for _ in range(substeps)):
-            k1 = rate(x, piece)
-            k2 = rate(x + h / 2 * k1, piece)
-            k3 = rate(x + h / 2 * k2, piece)
-            x = x + h / 6 * (k1 + 2 * (k2 + k3) + rate(x + h * k3, piece))
-    return x
+def _reaches(model: Model, start: list[float], end: Array, words: str) -> str:
+    there = grid.describe(model.states, end)
+    return f"from {grid.describe(model.axes, start)} the plant reaches {there}, {words}"

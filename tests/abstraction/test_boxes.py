@@ -4,8 +4,8 @@ from oracles import successor_sets, true_step
 from samples import bundled_controller, cart, random_model
 
 import bddsynth
+from bddsynth.abstraction.between_samples import safe_predicates
 from bddsynth.abstraction.build import abstract
-from bddsynth.abstraction.cellwise import safe_predicates
 from bddsynth.abstraction.structure import find_factors
 from bddsynth.model import grid
 from bddsynth.synthesis.pairs import Pairs

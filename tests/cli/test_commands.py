@@ -1,5 +1,8 @@
 import csv
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 import tomli_w
@@ -154,3 +157,28 @@ def test_a_models_text_stays_text_in_the_terminal(tmp_path):
 
 def test_every_public_name_resolves():
     assert all(getattr(bddsynth, name).__doc__ for name in bddsynth.__all__)
+
+
+@pytest.mark.parametrize("words", [["models"], ["models", "--json"], ["--help"]])
+def test_lost_output_is_not_taken_for_a_verdict(words):
+    command, (reader, writer) = [sys.executable, "-m", "bddsynth_cli", *words], os.pipe()
+    os.close(reader)
+    closed = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (closed.returncode, closed.stderr) == (141, b"")
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, "No space left" in done.stderr) == (2, True)
+
+
+def test_a_crash_is_not_taken_for_a_verdict(model, monkeypatch):
+    monkeypatch.setattr("bddsynth.runs.pipeline.abstract", lambda *_: [][0])
+    assert "IndexError" in document("run", model, status=3)["error"]
+
+
+def test_output_and_report_say_which_claim_holds(model, tmp_path):
+    assert "nothing is claimed between" in call("synthesize", model).stdout
+    words = ("synthesize", model, "--set", "safe.between_samples=true", "--out", tmp_path / "run")
+    assert document(*words)["between_samples"]
+    call("report", tmp_path / "run")
+    assert "also between samples" in (tmp_path / "run/report.html").read_text(encoding="utf-8")

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from samples import bundled_controller, cart, cart_controller, policy_with_credit
+from samples import bundled_controller, cart, cart_controller, case, policy_with_credit
 
 import bddsynth
 from bddsynth.export import c_lookup
@@ -130,3 +130,8 @@ def test_a_models_text_stays_a_comment(tmp_path):
         Device(bddsynth.optimize(bddsynth.synthesize(model), text, 0), tmp_path)([0, 0], [0])[0]
         == OK
     )
+
+
+def test_only_proved_inputs_are_approved(tmp_path):
+    allows = Device(bddsynth.synthesize(case("near_input")), tmp_path).library.my_ctrl_allows
+    assert [allows(doubles([0]), doubles([u])) for u in (0, 5e-5, 1e-20, 1)] == [1, 0, 0, 0]

@@ -12,6 +12,8 @@ import bddsynth
 from bddsynth.export import dddmp
 from bddsynth.export.scots_reader import read_scots
 from bddsynth.model import grid
+from bddsynth.symbolic.diagram import to_points
+from bddsynth.symbolic.encoding import Encoding
 
 needs_scots_files = pytest.mark.skipif(not SCOTS_FILES.is_dir(), reason="SCOTS's files are absent")
 
@@ -160,7 +162,8 @@ def test_damaged_scots_files_never_crash(tmp_path, name):
     random, refusals = np.random.default_rng(0), 0
     for path in bddsynth.write_export(cart_controller(), name, tmp_path / "c.scs").files:
         whole = path.read_bytes()
-        for at in random.integers(len(whole) - 6, size=100):
+        data = whole.rindex(b"#END") if path.suffix == ".scs" else len(whole) - 6
+        for at in random.integers(data, size=100):
             path.write_bytes(whole[:at])
             with pytest.raises(bddsynth.InputError):
                 read_scots(tmp_path / "c.scs")
@@ -181,3 +184,69 @@ def test_text_and_binary_dddmp_hold_the_same_nodes():
     )
     for key in ("level", "low", "high", "root"):
         assert np.array_equal(getattr(text, key), getattr(binary, key))
+
+
+@pytest.mark.parametrize("name", [*READERS, "c"])
+def test_only_our_own_files_are_replaced(tmp_path, name):
+    files = bddsynth.write_export(cart_controller(), name, tmp_path).files
+    bddsynth.write_export(bddsynth.optimize(cart_controller(), "DR", 0), name, tmp_path)
+    assert sorted(tmp_path.iterdir()) == sorted(files)
+    for path in files:
+        path.write_text("mine")
+    with pytest.warns(UserWarning, match="is kept as"):
+        bddsynth.write_export(cart_controller(), name, tmp_path)
+    assert [path.read_text() for path in tmp_path.glob("*.bak")] == ["mine"] * len(files)
+
+
+def test_a_symbolic_link_is_written_through(tmp_path):
+    (tmp_path / "link.csv").symlink_to(tmp_path / "firmware" / "real.csv")
+    bddsynth.write_export(cart_controller(), "csv", tmp_path / "link.csv")
+    assert (tmp_path / "link.csv").is_symlink()
+    assert (tmp_path / "firmware" / "real.csv").read_text().startswith("#PERMISSIVE")
+
+
+def test_close_inputs_far_from_zero_fit_scots(tmp_path):
+    values = [293.15, 293.16, 293.17]
+    dynamics = {"x": "v", "v": "100*(u - 293.16)"}
+    warm = bddsynth.synthesize(
+        cart(inputs={"u": {"values": values}}, dynamics=dynamics, scenarios={})
+    )
+    (path,) = bddsynth.write_export(warm, "scots", tmp_path).files
+    assert np.unique(read_scs(path)[:, 2]) == pytest.approx(values, rel=1e-14)
+
+
+def test_a_table_too_large_for_the_sparse_reader(tmp_path):
+    inputs = {"u": {"values": [-1, 0, 0.0004, 1]}, "w": {"values": [0, 0.0002, 1]}}
+    fine = bddsynth.synthesize(cart(inputs=inputs, scenarios={}))
+    with pytest.raises(bddsynth.InputError, match="Use the format scots-bdd"):
+        bddsynth.write_export(fine, "scots", tmp_path)
+    path = bddsynth.write_export(fine, "scots-bdd", tmp_path).files[0]
+    assert len(read_scs(path)) == fine.winning_pairs
+
+
+def test_binary_nodes_with_relative_codes():
+    """Bits 6-5 of a code say how the level is given, 4-3 the then-node, and 1-0 the else-node."""
+    nodes = [
+        [0, 0],  # The constant, escaped.
+        [0b0_01_00_1_00, 3 << 1],  # Node 2: d, at the absolute level 3.
+        [0b0_11_11_1_00],  # Node 3: c and the previous node, one level above that.
+        [0b0_10_10_0_11, 2 << 1, 2 << 1],  # Node 4, two levels up: a ? node 4 - 2 : node 3.
+    ]
+    head = (
+        b".ver DDDMP-2.0\n.mode B\n.nnodes 4\n.ids 0 1 2 3\n.permids 0 1 2 3\n.rootids 4\n.nodes\n"
+    )
+    diagram = dddmp.read(head + b"".join(map(bytes, nodes)) + b".end\n").diagram
+    found = to_points(Encoding.of([2] * 4, [[0], [1], [2], [3]]), diagram)
+    assert set(found) == {n for n in range(16) if n & 8 and (n & 1 or n & 4)}
+
+
+@pytest.mark.parametrize(
+    ("between", "words"), [(True, "also between"), (False, "nothing is claimed")]
+)
+@pytest.mark.parametrize("name", ["c", "scots", "scots-bdd", "dddmp"])
+def test_an_export_says_which_claim_holds(tmp_path, name, between, words):
+    controller = bddsynth.synthesize(cart(safe={"between_samples": between}))
+    text = b"".join(
+        path.read_bytes() for path in bddsynth.write_export(controller, name, tmp_path).files
+    )
+    assert words.encode() in text.replace(b"\n *", b"")

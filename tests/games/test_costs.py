@@ -1,6 +1,9 @@
+import re
+from fractions import Fraction
+
 import numpy as np
 import pytest
-from samples import bundled_controller, cart, cart_controller
+from samples import bundled_controller, cart, cart_controller, case
 
 import bddsynth
 from bddsynth.model import grid
@@ -55,3 +58,36 @@ def test_the_divisors_on_hvac():
     assert games.cost_bound("CC").pair.max() == pytest.approx(1 / 3)
     assert games.cost_bound("DR").pair.max() == pytest.approx(21.97)
     assert games.cost_bound("CC").change.max() == pytest.approx(2 * 15_625 / 15_625 / 3)
+
+
+@pytest.mark.parametrize(("cost", "value"), [("floor(log10(u))", 3), ("ceil(u/500)", 2)])
+def test_a_cost_on_the_edge_of_a_step(cost, value):
+    controller = bddsynth.synthesize(case("log10", **{"costs.c": cost}))
+    assert value <= bddsynth.optimize(controller, "c").guarantee(0) < value + 1e-9
+
+
+def test_a_guarantee_is_never_below_the_exact_mean():
+    model = bddsynth.build_model(
+        time="discrete",
+        states={"x": {"range": [0, 3], "step": 1, "periodic": True}},
+        inputs={"u": {"values": [0]}},
+        dynamics={"x": "floor(x + 0.75) + 1 + u"},
+        costs={"c": "u + 1/3"},
+    )
+    assert Fraction(bddsynth.optimize(bddsynth.synthesize(model), "c").guarantee(0)) >= Fraction(
+        1 / 3
+    )
+
+
+@pytest.mark.parametrize(("cost", "best"), [("wear", 2 / 7), ("track", 0.16)])
+def test_a_huge_penalty_spoils_nothing_elsewhere(cost, best):
+    huge, start = case("penalty"), ([0, 0], [0])
+    text = re.sub(r"1e\d+", "1000", huge.document["costs"][cost])
+    controllers = [
+        bddsynth.synthesize(m) for m in (huge, case("penalty", **{f"costs.{cost}": text}))
+    ]
+    for discount in (0.5, 1):
+        ours, mild = (bddsynth.optimize(controller, cost, discount) for controller in controllers)
+        assert ours.guarantee(*start) == pytest.approx(mild.guarantee(*start), rel=1e-8)
+        assert ours.value(*start) == pytest.approx(mild.value(*start), rel=1e-8)
+    assert best <= ours.guarantee(*start) <= best * (1 + 1e-8)

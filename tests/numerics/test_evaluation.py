@@ -11,7 +11,10 @@ from bddsynth.numerics.native import compiled
 from bddsynth.numerics.program import Program
 
 UNARY = {name: getattr(mpmath, name) for name in "sqrt exp log sin cos tan sign floor".split()}  # noqa: SIM905
-UNARY |= {name: getattr(mpmath, name) for name in ("asin", "acos", "atan", "sinh", "cosh", "tanh")}
+UNARY |= {
+    name: getattr(mpmath, name)
+    for name in ("asin", "acos", "atan", "sinh", "cosh", "tanh", "log10")
+}
 UNARY |= {"neg": lambda a: -a, "abs": abs, "square": lambda a: a * a}
 BINARY = {
     "add": lambda a, b: a + b,
@@ -74,3 +77,17 @@ def test_machine_code_means_the_same_as_numpy(op):
         function(point.ctypes.data, result.ctypes.data)
         expected = evaluate([expression], dict(zip(names, point, strict=True)))
         np.testing.assert_allclose(result, expected, rtol=1e-14)
+
+
+@pytest.mark.parametrize("op", ["add", "sub", "mul", "div", "square", "sqrt", "pow", "log10"])
+def test_operations_on_numbers_are_exact_where_they_can_be(op):
+    names, exact = "a" if op in UNARY else "ab", (UNARY | BINARY)[op]
+    numbers = np.random.default_rng(3).choice([0.1, 0.3, 0.25, 1, 2, 3, 4, 7, 1000], (2, 200))
+    program = Program([apply(op, *map(variable, names))], points=names)
+    (low,), (high,) = program({k: (v, v) for k, v in zip(names, numbers, strict=False)})
+    with mpmath.workprec(300):
+        for k in np.flatnonzero(~np.isnan(low)):
+            result = exact(*map(mpmath.mpf, numbers[: len(names), k]))
+            assert mpmath.mpf(low[k]) <= result <= mpmath.mpf(high[k])
+            if op != "pow":
+                assert (low[k] == high[k]) == (result == float(result))

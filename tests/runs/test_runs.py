@@ -1,3 +1,5 @@
+import stat
+from concurrent.futures import ThreadPoolExecutor
 import errno
 import json
 import os
@@ -24,7 +26,7 @@ def forbid(monkeypatch, *names):
 
 
 def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and "lock" not in path.name}
 
 
 def test_a_saved_run_opens_without_solving(run_folder, monkeypatch):
@@ -60,7 +62,7 @@ def test_a_run_cut_off_at_any_write_carries_on(tmp_path, monkeypatch, writes, fa
     calls, real = iter(range(1, 100)), os.fsync
 
     def fsync(descriptor):
-        if next(calls) == writes:
+        if stat.S_ISREG(os.fstat(descriptor).st_mode) and next(calls) == writes:
             raise failure
         real(descriptor)
 
@@ -159,3 +161,62 @@ def test_the_memory_limit_leaves_the_finished_stages(tmp_path, monkeypatch, give
         bddsynth.run(cart(), "DR", out=tmp_path if given else None)
     folder = str(error.value).split("--out ")[1]
     assert pair_set(bddsynth.open_run(folder).controller) == pair_set(cart_controller())
+
+
+def test_force_keeps_the_old_run_until_the_new_controller_exists(run_folder):
+    bddsynth.write_report(bddsynth.open_run(run_folder), run_folder / "report.html")
+    before = contents(run_folder)
+    with pytest.raises(bddsynth.NoControllerError):
+        bddsynth.run(cart(sampling_time=0.01), out=run_folder, force=True)
+    assert contents(run_folder) == before
+    bddsynth.run(cart(sampling_time=0.6), [], out=run_folder, force=True)
+    assert not (run_folder / "report.html").exists()
+
+
+@pytest.mark.parametrize("renames", range(1, 14))
+def test_a_replacement_cut_off_at_any_rename_leaves_a_whole_run(run_folder, monkeypatch, renames):
+    calls, real = iter(range(1, 100)), os.replace
+
+    def rename(*paths):
+        if next(calls) == renames:
+            raise KeyboardInterrupt
+        real(*paths)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "replace", rename)
+        bddsynth.run(cart(sampling_time=0.6), "DR", 0.5, out=run_folder, force=True)
+    run = bddsynth.open_run(run_folder)
+    assert (run.controller.model.sampling_time, len(run.implementations)) in ((0.5, 12), (0.6, 0))
+
+
+def test_a_failed_attempt_needs_no_force(tmp_path):
+    with pytest.raises(bddsynth.NoControllerError):
+        bddsynth.run(cart(sampling_time=0.01), out=tmp_path)
+    assert pair_set(bddsynth.run(cart(), [], out=tmp_path).controller) == pair_set(cart_controller())
+
+
+def test_two_writers_lose_no_entries(run_folder):
+    def add(writer):
+        folder = Folder.open(run_folder)
+        for k in range(40):
+            with folder.amending() as manifest:
+                manifest["recommended"][f"{writer}{k}"] = ""
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(add, "ab"))
+    assert len(Folder.open(run_folder).manifest["recommended"]) == 80
+
+
+def test_partial_files_do_not_outlive_a_resumed_run(run_folder):
+    before = contents(run_folder)
+    for name in (".1a2b.bddsynth-partial", "stages/.999999999-1a2b.bddsynth-partial"):
+        (run_folder / name).write_text("cut off")
+    bddsynth.run(cart(), [], out=run_folder)
+    assert contents(run_folder) == before
+
+
+def test_the_folder_is_synced_after_a_rename(tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append(os.fstat(file).st_ino))
+    (path,) = bddsynth.write_export(cart_controller(), "csv", tmp_path / "a.csv").files
+    assert synced == [path.stat().st_ino, tmp_path.stat().st_ino]

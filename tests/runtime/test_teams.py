@@ -1,6 +1,9 @@
 """Results do not depend on who does the work."""
 
+import operator
+import os
 import re
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,6 +16,9 @@ from samples import bundled_controller, cart
 
 import bddsynth
 from bddsynth.policies.policy import solution_of
+from bddsynth.runtime import memory, settings
+from bddsynth.runtime.staffing import assemble
+from bddsynth.symbolic import manager
 
 distributed = pytest.importorskip("distributed")
 
@@ -77,7 +83,7 @@ def test_a_cluster(alone, cluster):
             assert study() == alone
         client.submit(int).result()
     kinds = {re.sub("-[0-9a-f-]+$", "", task["key"]) for task in stream.data}
-    assert {"unsupported", "controller", "_on_one_core"} <= kinds
+    assert {"_unpacked", "_map_one"} < kinds
 
 
 @pytest.mark.parametrize("stage", ["safety", "implementations"])
@@ -117,3 +123,122 @@ def test_cudd_stops_at_the_memory_limit(monkeypatch):
 def test_help_imports_no_numerics():
     code = "import sys, bddsynth_cli.main; print({'numpy', 'numba', 'dd'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.filterwarnings("ignore:A worker stopped")
+def test_a_replaced_worker_gets_its_slice_again():
+    def process_and(thing):
+        return os.getpid(), thing
+
+    def retire(_):
+        from loky import process_executor
+
+        process_executor._MAX_MEMORY_LEAK_SIZE = -(10**12)
+        process_executor._MEMORY_LEAK_CHECK_DELAY = -1
+
+    with bddsynth.resources(jobs=2), assemble() as team:
+        handles = team.place(["slice"])
+        ((first, _),) = team.call(process_and, handles)
+        team.call(retire, handles)
+        ((second, thing),) = team.call(process_and, handles)
+    assert (second != first, thing) == (True, "slice")
+
+
+def test_a_worker_with_other_code_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("bddsynth.runtime.cluster.fingerprint", lambda: "edited")
+    with (
+        bddsynth.resources(scheduler=cluster.scheduler_address),
+        pytest.raises(bddsynth.InputError, match="another version of bddsynth"),
+    ):
+        bddsynth.synthesize(cart())
+
+
+@pytest.fixture
+def bare_cluster(tmp_path):
+    """A scheduler that cannot import bddsynth, and one worker that is not restarted."""
+    code = "import sys; sys.modules['bddsynth'] = None\n"
+    code += "from distributed.cli.dask_scheduler import main; main()"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    local += ["--scheduler-file", str(tmp_path / "scheduler.json")]
+    worker = ["-m", "distributed.cli.dask_worker", "--no-nanny", "--memory-limit", "3GB"]
+    processes = [
+        subprocess.Popen([sys.executable, *words, *local], stderr=subprocess.DEVNULL)
+        for words in (["-c", code, "--port", "0"], worker)
+    ]
+    try:
+        with distributed.Client(scheduler_file=local[-1], set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=60)
+            address = client.scheduler.address
+        yield address, *processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_remote_worker_uses_its_own_memory_and_the_scheduler_needs_nothing(bare_cluster, alone):
+    with bddsynth.resources(scheduler=bare_cluster[0], memory_limit=10**10):
+        with assemble() as team:
+            assert team.call(operator.call, team.place([memory.limit])) == [3 * 10**9]
+        assert pair_set(bddsynth.synthesize(cart())) == alone[0]
+
+
+@pytest.mark.parametrize(("victim", "message"), [(1, "does not answer"), (2, "has no workers")])
+def test_a_dead_cluster_is_not_waited_for(bare_cluster, monkeypatch, victim, message):
+    monkeypatch.setattr("bddsynth.runtime.cluster.PATIENCE", 2.0)
+
+    def strike(report):
+        if (report.stage, report.done) == ("safety", 1):
+            bare_cluster[victim].send_signal(signal.SIGSTOP if victim == 1 else signal.SIGKILL)
+
+    with (
+        bddsynth.resources(scheduler=bare_cluster[0]),
+        pytest.raises(bddsynth.BddsynthError, match=message),
+    ):
+        bddsynth.synthesize(cart(), progress=strike)
+
+
+def test_nested_resources_keep_the_outer_limit():
+    with bddsynth.resources(memory_limit=10**10), bddsynth.resources(jobs=1), assemble() as team:
+        assert (memory.limit(), settings.jobs()) == (10**10, 1)
+        assert list(team.map(lambda *_: memory.limit(), None, [0])) == [10**10]
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/slurm/job/step", "slurm/job/memory.max"),
+        ("4:memory:/a/b", "memory/a/memory.limit_in_bytes"),
+    ],
+)
+def test_the_limit_of_a_nested_control_group(tmp_path, line, file):
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text("12345\n")
+    (tmp_path / "memory.max").write_text("max\n")
+    (tmp_path / "own").write_text(f"9:cpu:/other\n{line}\n")
+    assert min(memory.group_limits(tmp_path / "own", tmp_path)) == 12345
+
+
+def test_every_wording_of_cudds_budget_is_a_memory_error():
+    with pytest.raises(bddsynth.MemoryLimitError), manager.within_budget():
+        raise RuntimeError("cofactor failed")
+
+
+def test_managers_in_use_are_left_alone_and_others_released(monkeypatch):
+    from dd import autoref
+
+    monkeypatch.setattr(manager, "backend", autoref)
+    monkeypatch.setattr(autoref.BDD, "collect_garbage", lambda *_: pytest.fail("it was touched"))
+    used, unused = manager.Manager("x").bdd.var("x"), id(manager.Manager("x").bdd)
+    manager.release_unused()
+    assert id(used.bdd) in map(id, manager._managers)
+    assert unused not in map(id, manager._managers)
+
+
+def test_a_place_for_the_compile_cache_is_not_needed():
+    code = (
+        "from numba.core import caching; caching.CacheImpl._locator_classes.clear();"
+        "from bddsynth.numerics import interval; print(interval.absolute((-2.0, 1.0)))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr.count("NUMBA_CACHE_DIR")) == ("(0.0, 2.0)\n", 1)

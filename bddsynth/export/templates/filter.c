@@ -1,4 +1,7 @@
-/* Returns 1 if `input` is proved safe at `state`, and 0 otherwise. */
+/*
+ * Returns 1 if `input` is proved safe at `state`, and 0 otherwise. Only the model's own values
+ * are proved, so it must be one of them to 14 digits.
+ */
 int ${name}_allows(const double state[], const double input[]);
 
 /*
@@ -10,7 +13,19 @@ int ${name}_control(const double state[], const double previous[], double input[
 int ${name}_allows(const double state[], const double input[])
 {
     unsigned long index[STATES + 1];
-    return locate(state, index) && number_of(input, &index[STATES]) && is_safe(index);
+    double proved[INPUTS + 1];
+    int k;
+    if (!locate(state, index) || !number_of(input, &index[STATES])) {
+        return 0;
+    }
+    values_of(index[STATES], proved);
+    for (k = 0; k < INPUTS; ++k) {
+        const double rounding = 1e-14 * (proved[k] < 0 ? -proved[k] : proved[k]);
+        if (input[k] - proved[k] > rounding || proved[k] - input[k] > rounding) {
+            return 0;
+        }
+    }
+    return is_safe(index) != 0;
 }
 
 int ${name}_control(const double state[], const double previous[], double input[])
