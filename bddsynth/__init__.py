@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .simulation.traces import Trace, simulate
     from .synthesis.controller import Controller
     from .synthesis.solving import synthesize
+    from .verification.attacks import Stress, stress
     from .verification.checks import verify
 
 __version__ = "0.2.0"
@@ -51,6 +52,7 @@ __all__ = [
     "Policy",
     "Progress",
     "Run",
+    "Stress",
     "Trace",
     "build_model",
     "import_scots",
@@ -61,6 +63,7 @@ __all__ = [
     "resources",
     "run",
     "simulate",
+    "stress",
     "synthesize",
     "verify",
     "write_export",
@@ -85,6 +88,7 @@ _HOMES = {
     "synthesis.solving": ["synthesize"],
     "runs.pipeline": ["open_run", "run"],
     "runs.run": ["Run"],
+    "verification.attacks": ["Stress", "stress"],
     "verification.checks": ["verify"],
 }
 

@@ -16,3 +16,13 @@ def figure(value: float | None) -> str:
     if value == 0 or 0.01 <= abs(value) < 10:
         return f"{value:.3f}"
     return f"{value:.2g}" if abs(value) < 1 else f"{value:.4g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"

@@ -25,6 +25,7 @@ app.command()(solving.run)
 app.command()(solving.synthesize)
 app.command()(solving.optimize)
 app.command()(using.simulate)
+app.command()(using.stress)
 app.command()(using.export)
 app.command("import")(solving.import_scots)
 app.command()(using.verify)
@@ -32,6 +33,7 @@ app.command()(using.report)
 app.command()(modelling.models)
 app.command()(modelling.new)
 app.command()(modelling.info)
+app.command()(modelling.suggest)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """The commands about model files."""
 
+import warnings
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +10,8 @@ from typer import Argument, Option
 import bddsynth
 
 from . import options
-from .terminal import command, print_json, say
+from .console import say
+from .terminal import command, print_json
 
 
 def models(as_json: options.Json = False) -> None:
@@ -19,7 +21,8 @@ def models(as_json: options.Json = False) -> None:
 
         listed = []
         for name, path in bundled_models().items():
-            model = bddsynth.load_model(path)
+            with warnings.catch_warnings(action="ignore"):  # Notes are for who runs the model.
+                model = bddsynth.load_model(path)
             sizes = {"states": model.cell_count, "inputs": model.input_count}
             listed.append(
                 {"name": name, **sizes, "description": model.description, "path": str(path)}
@@ -66,10 +69,42 @@ def new(
 def info(
     model: options.ModelName, overrides: options.Overrides = None, as_json: options.Json = False
 ) -> None:
-    """Show a model's sizes, factors and memory estimate."""
+    """Show a model's sizes and factors, and estimates of memory and time."""
     with command(as_json=as_json):
         from bddsynth.synthesis.estimate import estimate
 
         from .tables import show_estimate
 
         (print_json if as_json else show_estimate)(estimate(options.read_model(model, overrides)))
+
+
+def suggest(
+    model: options.ModelName,
+    seconds: Annotated[float, Option(metavar="N", help="The time to search for.")] = 60,
+    keep: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY", help="Not to be changed: sampling_time, states.x.step, states.x.range."
+        ),
+    ] = None,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+    jobs: options.Jobs = None,
+    memory_limit: options.MemoryLimit = None,
+) -> None:
+    """Find steps, ranges and a sampling time under which a controller exists."""
+    with command(jobs, memory_limit, as_json=as_json) as display:
+        from bddsynth.loading.files import read_document, with_overrides
+        from bddsynth.suggestion.search import suggest
+
+        from . import suggestions
+
+        document = with_overrides(read_document(model), options.read_overrides(overrides))
+        findings = suggest(document, seconds, keep or [], display)
+        display.close()
+        if not findings.found:
+            raise bddsynth.NoControllerError(suggestions.failure(findings))
+        if as_json:
+            print_json(suggestions.as_json(findings))
+        else:
+            suggestions.show(findings, [model, *(f"--set={text}" for text in overrides or [])])

@@ -29,7 +29,9 @@ Discounts = Annotated[
 Objectives = Annotated[
     list[str] | None,
     Option(
-        "--objective", metavar="NAME", help="worst (the default), guarded or expected. Repeatable."
+        "--objective",
+        metavar="NAME",
+        help="worst (the default), guarded, expected or guarded-expected. Repeatable.",
     ),
 ]
 OneDiscount = Annotated[
@@ -37,7 +39,8 @@ OneDiscount = Annotated[
     Option("--discount", metavar="L", help="By default, that of the best implementation."),
 ]
 OneObjective = Annotated[
-    str | None, Option("--objective", metavar="NAME", help="worst, guarded or expected.")
+    str | None,
+    Option("--objective", metavar="NAME", help="worst, guarded, expected or guarded-expected."),
 ]
 Tune = Annotated[
     bool, Option("--tune", help="Search objectives and discounts, and recommend one for each cost.")
@@ -69,10 +72,14 @@ Scheduler = Annotated[
 
 
 def read_model(source: str, overrides: list[str] | None) -> "Model":
-    return bddsynth.load_model(source, overrides=dict(map(_override, overrides or [])))
+    return bddsynth.load_model(source, overrides=read_overrides(overrides))
 
 
-def open_for_use(folder: Path) -> "Run":
+def read_overrides(texts: list[str] | None, option: str = "--set") -> dict[str, Any]:
+    return dict(_override(text, option) for text in texts or [])
+
+
+def open_for_use(folder: Path, overrides: list[str] | None = None) -> "Run":
     from bddsynth.storage.folder import Folder
     from bddsynth.storage.stages import has_old_proofs
 
@@ -82,7 +89,7 @@ def open_for_use(folder: Path) -> "Run":
             "Check it with `bddsynth verify`.",
             stacklevel=1,
         )
-    return bddsynth.open_run(folder)
+    return bddsynth.open_run(folder, overrides=read_overrides(overrides))
 
 
 def read_size(text: str) -> int:
@@ -93,15 +100,16 @@ def read_size(text: str) -> int:
     return int(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
-def _override(text: str) -> tuple[str, Any]:
+def _override(text: str, option: str) -> tuple[str, Any]:
     """The value is TOML where it reads as such, and otherwise text, which may be an expression."""
     from bddsynth.loading.files import read_toml
 
     key, sign, value = (part.strip() for part in text.partition("="))
     if not key or not sign:
-        raise bddsynth.InputError(f"--set takes KEY=VALUE, such as states.x.step=0.1, not {text!r}")
+        example = "states.x.step=0.1" if option == "--set" else "x=0.1"
+        raise bddsynth.InputError(f"{option} takes KEY=VALUE, such as {example}, not {text!r}")
     try:
-        return key, read_toml(f"value = {value}\n", f"--set {key}")["value"] if value else None
+        return key, read_toml(f"value = {value}\n", f"{option} {key}")["value"] if value else None
     except bddsynth.ModelError:
         if value[0] in "[{":
             raise

@@ -9,7 +9,8 @@ from typer import Argument, Option
 import bddsynth
 
 from . import options
-from .terminal import command, print_json, say
+from .console import say
+from .terminal import command, print_json
 
 if TYPE_CHECKING:
     from bddsynth import Implementation, Run
@@ -51,7 +52,7 @@ def synthesize(
     memory_limit: options.MemoryLimit = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Compute the safety controller alone."""
+    """Compute the controller alone, with all inputs that it allows."""
     with command(jobs, memory_limit, scheduler, as_json=as_json) as display:
         loaded = options.read_model(model, overrides)
         result = bddsynth.run(loaded, costs=[], out=out, force=force, progress=display)
@@ -65,14 +66,15 @@ def optimize(
     discounts: options.Discounts = None,
     objectives: options.Objectives = None,
     tune: options.Tune = False,
+    overrides: options.Overrides = None,
     as_json: options.Json = False,
     jobs: options.Jobs = None,
     memory_limit: options.MemoryLimit = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Add implementations to a saved run."""
+    """Add implementations to a saved run. With --set, edit its costs and scenarios first."""
     with command(jobs, memory_limit, scheduler, as_json=as_json) as display:
-        saved = options.open_for_use(folder)
+        saved = options.open_for_use(folder, overrides)
         wanted = (costs or None, discounts or None, objectives or None)
         found = saved.optimize(*wanted, tune=tune, progress=display)
         display.close()
@@ -80,7 +82,9 @@ def optimize(
 
 
 def import_scots(
-    file: Annotated[Path, Argument(metavar="FILE.scs", help="A sparse or a BDD controller.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE.scs", help="A sparse or a BDD controller; of v0.1, the .bdd.")
+    ],
     model: Annotated[str, Option("--model", metavar="MODEL", help="The model that it is for.")],
     out: Annotated[Path, Option("--out", metavar="DIR", help="The folder of the new run.")],
     force: options.Force = False,
@@ -102,20 +106,16 @@ def _show(
 ) -> None:
     from bddsynth.runs.summary import controller_summary, run_summary
 
-    from . import tables
+    from . import results
 
-    controller = result.controller
-    if as_json:
-        print_json(
-            controller_summary(controller)
-            if found is None
-            else run_summary(controller, found, tuned)
-        )
-    else:
-        tables.show_controller(controller)
-        if found:
-            tables.show_implementations(found, tuned)
+    controller, reused = result.controller, result.reused
     if found is not None and not found:
         say("The model has no [costs], so there is nothing to optimize.", errors=True)
     if result.folder:
         say(f"Saved in {result.folder}", errors=True)
+    if not as_json:
+        results.show_run(result, found or [], tuned)
+    elif found is None:
+        print_json(controller_summary(controller, reused))
+    else:
+        print_json(run_summary(controller, found, tuned, reused))

@@ -2,44 +2,19 @@
 
 import json
 import sys
-import time
 import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
-from rich import progress as bars
-from rich.console import Console
-from rich.text import Text
 
 import bddsynth
-from bddsynth.text import printable
 
+from .console import say
+from .display import Display
 from .options import read_size
-
-if TYPE_CHECKING:
-    from bddsynth.runtime.progress import Progress
-
-_STEPS_OF_A_GAME = ("discounted game", "mean-payoff game", "expected cost", "rollouts")
-_QUIET_SECONDS = 10  # Between two lines of progress, where they go to a file.
-
-
-def console(*, errors: bool = False) -> Console:
-    """Markup is off, so that a model's text stays text."""
-    stream = sys.stderr if errors else sys.stdout
-    if hasattr(stream, "reconfigure"):
-        stream.reconfigure(errors="replace")
-    result = Console(file=stream, markup=False, emoji=False, highlight=False)
-    if not result.is_terminal:
-        result.width = 200  # A file has no edge at which to squeeze a table.
-    return result
-
-
-def say(text: str, *, errors: bool = False, label: str = "", style: str = "") -> None:
-    lines = "\n".join(map(printable, text.split("\n"))) if errors else printable(text)
-    console(errors=errors).print(Text.assemble((label, style), lines), soft_wrap=True)
 
 
 def print_json(document: Any) -> None:
@@ -88,58 +63,3 @@ def report_crash() -> int:
     traceback.print_exc()
     print("error: this is a fault in bddsynth, not a verdict on the model.", file=sys.stderr)
     return 3
-
-
-class Display:
-    """Progress on standard error: bars on a terminal, and elsewhere a line now and then."""
-
-    def __init__(self) -> None:
-        self._console = console(errors=True)
-        self._bars = bars.Progress(
-            bars.SpinnerColumn(),
-            bars.TextColumn("{task.description}", markup=False),
-            bars.BarColumn(),
-            bars.TimeElapsedColumn(),
-            bars.TextColumn("{task.fields[detail]}", markup=False),
-            console=self._console,
-            transient=True,
-            redirect_stdout=False,
-        )
-        self._tasks: dict[str, bars.TaskID] = {}
-        self._last_line, self._within, self._noticed = time.monotonic(), "", set[str]()
-
-    def __call__(self, report: "Progress") -> None:
-        detail = printable(report.detail)
-        if report.total is None:
-            detail = f"step {report.done} {detail}"
-        if not self._console.is_terminal:
-            share = f" {report.done:,}/{report.total:,}" if report.total else ""
-            line = f"{report.stage}:{share} {detail}"
-            if report.stage in _STEPS_OF_A_GAME:
-                line = f"{self._within}; {line}"
-            else:
-                self._within = line
-            if time.monotonic() - self._last_line > _QUIET_SECONDS:
-                self._last_line = time.monotonic()
-                say(line, errors=True)
-            return
-        if report.stage not in self._tasks:
-            for stage in list(self._tasks):
-                if stage != "implementations" or report.stage not in _STEPS_OF_A_GAME:
-                    self._bars.remove_task(self._tasks.pop(stage))
-            self._tasks[report.stage] = self._bars.add_task(report.stage, total=None, detail="")
-            self._bars.start()
-        task = self._tasks[report.stage]
-        self._bars.update(task, completed=report.done, total=report.total, detail=detail)
-
-    def notice(self, message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in self._noticed:
-            self._noticed.add(str(message))
-            text = Text.assemble(("note: ", "bold yellow"), printable(str(message)))
-            self._console.print(text, soft_wrap=True)
-
-    def close(self) -> None:
-        """Clear the bars, before results are printed."""
-        if self._tasks:
-            self._bars.stop()
-            self._tasks.clear()

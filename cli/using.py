@@ -1,5 +1,6 @@
 """The commands that use a saved run."""
 
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,13 +9,15 @@ import typer
 from typer import Option
 
 import bddsynth
-from bddsynth.text import figure
+from bddsynth.text import counted, figure
 
 from . import options
-from .terminal import Display, command, print_json, say
+from .console import say, tell
+from .display import Display
+from .terminal import command, print_json
 
 if TYPE_CHECKING:
-    from bddsynth import Policy, Run
+    from bddsynth import Policy, Run, Trace
 
 
 def simulate(
@@ -25,6 +28,14 @@ def simulate(
     scenario: Annotated[str | None, Option(metavar="NAME", help="By default, the first.")] = None,
     steps: Annotated[
         int | None, Option(metavar="N", help="By default, until the cost settles.")
+    ] = None,
+    start: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="A state or previous input to start from. Repeatable."),
+    ] = None,
+    disturbances: Annotated[
+        list[str] | None,
+        Option("--disturbance", metavar="NAME=SIGNAL", help="An expression over t. Repeatable."),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="FILE.csv", help="By default DIR/trace.csv.")
@@ -47,23 +58,73 @@ def simulate(
         if plot == out:
             raise bddsynth.InputError(f"{out} cannot be both the CSV and the picture; see --plot")
         policy = _policy(saved, cost, discount, objective, display)
-        trace = bddsynth.simulate(policy, scenario, steps=steps)
+        starts = [part for text in start or [] for part in re.split(r",\s*(?=\w+\s*=[^=])", text)]
+        trace = bddsynth.simulate(
+            policy,
+            scenario,
+            steps=steps,
+            start=options.read_overrides(starts, "--start") or None,
+            disturbances=options.read_overrides(disturbances, "--disturbance") or None,
+        )
         write_trace_picture(trace, plot)
         write_trace(trace, out)
         display.close()
         if as_json:
-            outcome = {"simulated": trace.average_cost, "settled": trace.settled}
+            outcome = {
+                "simulated": trace.score,
+                "settled": trace.settled,
+                "arrived": trace.arrived,
+                "left": trace.left,
+            }
             run = {
                 "scenario": trace.scenario,
-                "steps": len(trace.time),
+                "steps": trace.steps,
                 "files": [str(out), str(plot)],
             }
             print_json(_named(policy) | outcome | run)
             return
-        doubt = "" if trace.settled else ", and has not settled"
         say(f"{_title(policy)}, scenario {trace.scenario}")
-        say(f"Over {len(trace.time):,} steps the average is {figure(trace.average_cost)}{doubt}.")
+        tell(_outcome(trace))
         say(f"Wrote {out} and {plot}")
+
+
+def stress(
+    folder: options.RunFolder,
+    cost: Annotated[str, Option("--cost", metavar="NAME", help="The implementation's cost.")],
+    discount: options.OneDiscount = None,
+    objective: options.OneObjective = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="The worst trace. By default DIR/stress.csv.")
+    ] = None,
+    as_json: options.Json = False,
+    jobs: options.Jobs = None,
+    memory_limit: options.MemoryLimit = None,
+) -> None:
+    """Attack an implementation on the true plant."""
+    with command(jobs, memory_limit, as_json=as_json) as display:
+        from bddsynth.export.tables import write_trace
+        from bddsynth.policies.policy import solution_of
+        from bddsynth.runs.summary import describe_stress, stress_summary
+        from bddsynth.storage.folder import Folder
+        from bddsynth.storage.stress import save_attack
+
+        from .tables import show_table
+
+        saved = options.open_for_use(folder)
+        out = _target(saved, out or folder, "stress.csv")
+        policy = _policy(saved, cost, discount, objective, display)
+        found = bddsynth.stress(policy, progress=display)
+        facts = stress_summary(found)
+        save_attack(Folder.open(folder), solution_of(policy).criterion, facts, found.trace)
+        write_trace(found.trace, out)
+        display.close()
+        if as_json:
+            print_json(_named(policy) | facts | {"files": [str(out)]})
+            return
+        say(_title(policy))
+        show_table(["found by", "highest cost"], ([k, figure(v)] for k, v in found.found.items()))
+        tell(describe_stress(facts))
+        say(f"Wrote {out}. The report shows this trace too.")
 
 
 def export(
@@ -82,7 +143,6 @@ def export(
     """Write a controller for a device or another tool."""
     with command(jobs, memory_limit, as_json=as_json) as display:
         from bddsynth.export.formats import check_format
-        from bddsynth.model.claims import claim
 
         check_format(format)
         if cost is None and (discount or objective):
@@ -93,7 +153,7 @@ def export(
         policy = None if cost is None else _policy(saved, cost, discount, objective, display)
         written = bddsynth.write_export(policy or saved.controller, format, _target(saved, out))
         display.close()
-        files, proved = [str(file) for file in written.files], claim(saved.controller.model)
+        files, proved = [str(file) for file in written.files], saved.controller.claim
         if as_json:
             print_json(
                 {"format": format, "files": files, "size": written.size, "claim": proved}
@@ -102,7 +162,7 @@ def export(
         else:
             say(_title(policy) if policy else "The safety controller")
             say(f"Wrote {' and '.join(files)} ({written.size})")
-            say(proved)
+            tell(proved)
 
 
 def verify(
@@ -167,6 +227,17 @@ def _target(saved: "Run", path: Path, name_in_folder: str = "") -> Path:
     if saved.folder and Folder.open(saved.folder).owns(path):
         raise bddsynth.InputError(f"{path} is a part of the run itself; choose another name")
     return path
+
+
+def _outcome(trace: "Trace") -> str:
+    steps = counted(trace.steps, "step")
+    if trace.left:
+        return f"After {steps} it left through an exit, where the claim ends: {trace.summary}."
+    if trace.model.goal.has_totals:
+        state = "has arrived" if trace.arrived else "has not yet arrived"
+        return f"After {steps} it {state}. The total is {figure(trace.total_cost)}."
+    doubt = "" if trace.settled else ", and has not settled"
+    return f"Over {steps} the average is {figure(trace.average_cost)}{doubt}."
 
 
 def _named(policy: "Policy") -> dict[str, object]:

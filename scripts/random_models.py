@@ -14,7 +14,8 @@ import tomli_w
 import typer
 
 import bddsynth
-from bddsynth.abstraction.build import abstract, imager_for
+from bddsynth.abstraction.build import Job, abstract
+from bddsynth.abstraction.cellwise import cell_predicates
 from bddsynth.abstraction.tile import Tile
 from bddsynth.model import grid
 from bddsynth.synthesis.pairs import Pairs
@@ -34,11 +35,14 @@ TEMPLATES = [
 ]
 
 
-def random_tables(seed: int) -> dict[str, Any]:
+def random_tables(seed: int, discrete: bool | None = None) -> dict[str, Any]:
     """The tables of a model file with one to three states."""
     random = np.random.default_rng(seed)
     names = ["a", "b", "c"][: random.integers(1, 4)]
-    discrete, cells = random.random() < 0.3, {1: 200, 2: 24, 3: 9}[len(names)]
+    discrete, cells = (
+        random.random() < 0.3 if discrete is None else discrete,
+        {1: 200, 2: 24, 3: 9}[len(names)],
+    )
     states: dict[str, Any] = {n: {"range": [-1, 1], "step": 2 / cells} for n in names}
     states["a"]["measurement_error"] = float(random.choice([0, 0, 0.01]))
     seen = {name: name for name in names}
@@ -67,14 +71,28 @@ def random_tables(seed: int) -> dict[str, Any]:
             rate += f" - {random.choice([0.5, 1, 2, 2, 30 if not discrete else 1])}*{name}"
         dynamics[name] = f"{name} + 0.4*({rate})" if discrete else rate
     width = float(random.choice([0.02, 0.1, 0.6]))
+    ranges: list[list[Any]] = [[-width, width], [-0.2 * width, width]]
+    if random.random() < 0.25:
+        ranges[0] = [f"-{width}*abs({seen['a']})", f"{width}*(0.5 + u^2)"]
+    for state in states.values():
+        if random.random() < 0.3:
+            state["cells"] = round(2 / state.pop("step"))
+        if "periodic" not in state and random.random() < 0.3:
+            state["exit"] = str(random.choice(["low", "high", "both"]))
+        if "periodic" not in state and random.random() < 0.2:
+            state["limits"] = [
+                float(random.choice([-1, -0.33])),
+                float(random.choice([0.5, np.inf])),
+            ]
     return {
+        "definitions": {f"change_of_{name}": text for name, text in dynamics.items()},
         "time": "discrete" if discrete else "continuous",
         "sampling_time": float(random.choice([0.05, 0.3, 1])),
         "parameters": {"k": round(float(random.normal()), 2)},
         "states": states,
         "inputs": {"u": {"values": [-0.5, 0, 1]}},
-        "disturbances": {"d": {"range": [-width, width]}, "e": {"range": [-0.2 * width, width]}},
-        "dynamics": dynamics,
+        "disturbances": {"d": {"range": ranges[0]}, "e": {"range": ranges[1]}},
+        "dynamics": {name: f"change_of_{name}" for name in names},
     }
 
 
@@ -83,8 +101,10 @@ def targets_of(model: bddsynth.Model) -> Targets:
     abstraction = abstract(model)
     every = np.arange(model.cell_count * model.input_count)
     pairs = Pairs.of(*np.divmod(every, model.input_count))
-    first, counts = pairs.boxes(abstraction)
-    alive = counts.all(axis=0)
+    first, counts, leaves = pairs.boxes(abstraction)
+    alive = counts.all(axis=0) & ~leaves
+    for predicate in cell_predicates(model).values():  # No state is in a cell beyond a limit.
+        alive &= predicate.holds[pairs.numbers_on(model, predicate.axes)]
     cells, inputs = pairs.cells[pairs.rows][alive], pairs.inputs[alive]
     targets = box_targets(model, cells, inputs, first[:, alive], counts[:, alive])
     for factor in (part.factor for part in abstraction.factors if alive.any()):
@@ -92,11 +112,12 @@ def targets_of(model: bddsynth.Model) -> Targets:
             model.numbers_on(factor.reads, cells, inputs), return_inverse=True
         )
         with np.errstate(all="ignore"):
-            image = imager_for(model, factor)(Tile.of(model, factor, numbers))
+            image = Job.derived(model, factor).imager(Tile.of(model, factor, numbers))
         for row, k in enumerate(factor.writes):
+            shift = grid.points(model.states, cells)[k] * (k in factor.shifted)
             if not model.states[k].periodic:
-                targets.low[:, k] = np.fmax(targets.low[:, k], image.low[row, position])
-                targets.high[:, k] = np.fmin(targets.high[:, k], image.high[row, position])
+                targets.low[:, k] = np.fmax(targets.low[:, k], shift + image.low[row, position])
+                targets.high[:, k] = np.fmin(targets.high[:, k], shift + image.high[row, position])
     return targets
 
 

@@ -17,3 +17,13 @@ def saved_cart(tmp_path_factory):
 def run_folder(saved_cart, tmp_path):
     """A saved run that a test may change."""
     return shutil.copytree(saved_cart, tmp_path / "run")
+
+
+@pytest.fixture(params=["cudd", "oxidd", "python"])
+def backend(request, monkeypatch):
+    if request.param == "oxidd":
+        pytest.importorskip("oxidd")
+    else:
+        module = pytest.importorskip("dd.cudd" if request.param == "cudd" else "dd.autoref")
+        monkeypatch.setattr("bddsynth.symbolic.dd_manager.backend", module)
+    monkeypatch.setenv("BDDSYNTH_BDD", request.param)

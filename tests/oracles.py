@@ -14,23 +14,37 @@ def grid_indices(axes):
 
 
 def successor_sets(abstraction):
-    """{(cell, input): successor cells}, without the blocked pairs."""
+    """{(cell, input): successor cells}, without the blocked pairs and what lies past exits."""
     model, result = abstraction.model, {}
     number = {index: k for k, index in enumerate(grid_indices(model.states))}
     for (cell, x), (choice, u) in product(
         enumerate(grid_indices(model.states)), enumerate(grid_indices(model.inputs))
     ):
-        spans = {}
+        spans, blocked = {}, False
         for part in abstraction.factors:
             at = 0
             for axis in reversed(part.factor.reads):
                 at = at * model.axes[axis].size + (x + u)[axis]
-            for row, axis in enumerate(part.factor.writes):
-                first, count = int(part.first[row, at]), int(part.count[row, at])
-                spans[axis] = [k % model.states[axis].size for k in range(first, first + count)]
-        if all(spans.values()):
+            for row, k in enumerate(part.factor.writes):
+                axis, count = model.states[k], int(part.count[row, at])
+                first = int(part.first[row, at]) + (x[k] if k in part.factor.shifted else 0)
+                own = [i % axis.size if axis.periodic else i for i in range(first, first + count)]
+                spans[k] = [i for i in own if 0 <= i < axis.size]
+                if not own or (k in part.factor.shifted and min(own) < 0 and not axis.exits[0]):
+                    blocked = True
+                if k in part.factor.shifted and own and max(own) >= axis.size and not axis.exits[1]:
+                    blocked = True
+        if not blocked:
             result[cell, choice] = {number[y] for y in product(*(spans[k] for k in sorted(spans)))}
     return result
+
+
+def explicit_ranks(successors, safe_pairs, target):
+    """{cell: rank} of the least fixed point."""
+    ranks, pairs = dict.fromkeys(target, 0), set(safe_pairs) & set(successors)
+    while new := {x for x, u in pairs if x not in ranks and successors[x, u] <= ranks.keys()}:
+        ranks |= dict.fromkeys(new, max(ranks.values(), default=0) + 1)
+    return ranks
 
 
 def explicit_fixed_point(successors, safe_pairs):

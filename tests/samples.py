@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import bddsynth
+from bddsynth.model import grid
 
 SCOTS_FILES = Path(os.environ.get("SCOTS_FILES", Path(__file__).parents[2] / "shared/scots-files"))
 
@@ -68,7 +69,7 @@ def start_of(model, scenario):
     return own.state, model.input_values[own.previous_input]
 
 
-def random_model(seed):
+def random_model(seed, **tables):
     """A small nonlinear plant of one to three states, with a random choice of features."""
     random = np.random.default_rng(seed)
     names = ["a", "b", "c"][: 1 + seed % 3]
@@ -101,4 +102,37 @@ def random_model(seed):
             "avoid": [{"a": [-0.1, 0], "w": [1, 1]}],
         },
         costs={"IS": {"kind": "switches"}, "mixed": "a^2 + 0.1*abs(u - prev(u))*(1 + a) + 0.05*w"},
+        **tables,
     )
+
+
+def safe_pairs_of_random_model(model):
+    axis, a = model.states[0], grid.points(model.states, np.arange(model.cell_count))[0]
+    low, high = a - axis.radius, a + axis.radius
+    return {
+        (cell, number)
+        for cell in np.flatnonzero((low >= -0.9) & (high <= 0.8)).tolist()
+        for number, (u, w) in enumerate(model.input_values)
+        if max(low[cell] * u, high[cell] * u) <= 0.5
+        and not (w == 1 and high[cell] >= -0.1 and low[cell] <= 0)
+    }
+
+
+LEFT, RIGHT = {"x": [-1.7, -0.7]}, {"x": [0.7, 1.7]}
+GOALS = {
+    "reach": {"reach": RIGHT},
+    "legs": {"reach": [LEFT, RIGHT]},
+    "settle": {"settle": {"x": [0.2, 1.8]}},
+    "patrol": {"patrol": [LEFT, RIGHT]},
+}
+
+
+def cart_with_goal(name, **changes):
+    states = {"x": {"range": [-2, 2], "step": 0.1}, "v": {"range": [-1.5, 1.5], "step": 0.1}}
+    costs = CART["costs"] | {"time": {"kind": "time"}}
+    return cart(**{"goal": GOALS[name], "states": states, "costs": costs} | changes)
+
+
+@cache
+def goal_controller(name):
+    return bddsynth.synthesize(cart_with_goal(name))

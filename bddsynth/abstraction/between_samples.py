@@ -6,7 +6,7 @@ arithmetic proves the condition on all of its boxes. A given growth bound plays 
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
@@ -19,13 +19,13 @@ from ..model.problem import Model
 from ..numerics.program import Bounds, Program
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
-from .cellwise import Predicate, cell_predicates
-from .nonlinear import FlowImager
+from .cellwise import Predicate, cell_predicates, numbers_from
+from .flows import FlowImager
 from .structure import Factor, axes_in, influences
 from .tile import Tile
 
 SLICES = 16
-_TILE = 1 << 14
+_TILE = 1 << 12
 
 
 def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Predicate]:
@@ -54,7 +54,9 @@ def _conditions(model: Model) -> dict[str, Expr]:
         low, high = model.bounds(state)
         x, named = variable(state.name), state.name in model.safe_ranges
         key = f"safe.{state.name}" if named else f"states.{state.name}.range"
-        conditions[key] = apply("min", apply("le", low, x), apply("le", x, high))
+        low, high = max(low, -1e300), min(high, 1e300)
+        if (low, high) != (-1e300, 1e300):
+            conditions[key] = apply("min", apply("le", low, x), apply("le", x, high))
     return conditions
 
 
@@ -89,6 +91,7 @@ class _Judge:
         count = math.prod(self.model.axes[axis].size for axis in self.axes)
         memory.require(count, "judging the way between samples")
         holds = np.empty(count, dtype=np.bool_)
+        progress(Progress("between samples", 0, count))
         tiles = [range(at, min(at + _TILE, count)) for at in range(0, count, _TILE)]
         for tile, flags in zip(tiles, teams.Team().map(_Judge.on, self, tiles), strict=True):
             holds[tile.start : tile.stop] = flags
@@ -101,14 +104,16 @@ class _Judge:
         index = dict(zip(self.axes, own, strict=True))
         holds = np.ones(len(tile), dtype=np.bool_)
         for predicate in self.at_samples:
-            holds &= predicate.holds[_numbers(model, predicate.axes, index)]
+            holds &= predicate.at(model, index)
         index = {axis: values[holds] for axis, values in index.items()}
 
         values: dict[str, Bounds] = {}
         for axis in (axis for axis in self.axes if axis >= len(model.states)):
             values[model.axes[axis].name] = (model.axes[axis].centres[index[axis]],) * 2
         for factor, imager in self.imagers.items():
-            pairs, position = np.unique(_numbers(model, factor.reads, index), return_inverse=True)
+            pairs, position = np.unique(
+                numbers_from(model, factor.reads, index), return_inverse=True
+            )
             with np.errstate(all="ignore"):
                 tubes = imager.tubes(Tile.of(model, factor, pairs), SLICES)
             for row, state in enumerate(factor.states):
@@ -117,13 +122,6 @@ class _Judge:
         proved = [self.program(piece)[0][0] == 1 for piece in _inside_ranges(self.watched, values)]
         holds[holds] = np.all(proved, axis=(0, 1))
         return holds
-
-
-def _numbers(model: Model, axes: Sequence[int], index: Mapping[int, Array]) -> Array:
-    """Numbers on the sub-grid of `axes`, from the index along each axis."""
-    strides = grid.strides([model.axes[axis].size for axis in axes])
-    terms = (index[axis] * stride for axis, stride in zip(axes, strides, strict=True))
-    return sum(terms, np.zeros_like(next(iter(index.values()))))
 
 
 def _inside_ranges(

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
+from .spans import on_axis
 from .structure import Factor
 
 
@@ -17,12 +18,53 @@ class FactorBoxes:
     """Successors along the axes that one factor writes, for each pair of its sub-grid.
 
     Both arrays are shaped (states written, pairs). Along axis i the successors are the `count`
-    cells from `first` on, wrapping round a periodic axis. A blocked pair has all counts 0.
+    cells from `first` on, as `spans.on_axis` gives them. A blocked pair has all counts 0. For a
+    state that only shifts, `first` is counted from the pair's own cell, and the axis has no ends.
     """
 
     factor: Factor
     first: Array
     count: Array
+
+    def under_one_input(self, model: Model, start: int) -> "FactorBoxes":
+        """The pairs from number `start` on that share its input."""
+        own = slice(start, start + math.prod(model.states[k].size for k in self.factor.gridded))
+        return FactorBoxes(self.factor, self.first[:, own], self.count[:, own])
+
+    def at(self, model: Model, numbers: Array, cells: Array) -> tuple[Array, Array]:
+        """`first` and `count` of some pairs, given on the sub-grid and as cells of the grid."""
+        first, count = self.first.take(numbers, axis=1), self.count.take(numbers, axis=1)
+        for state in self.factor.shifted:
+            row = self.factor.writes.index(state)
+            start = first[row] + model.numbers_on([state], cells=cells)
+            first[row], count[row] = on_axis(model, state, start, start + count[row] - 1)
+        return first, count
+
+    def volumes(self, model: Model, pairs: slice, kind: Any) -> Array:
+        """How many successors each pair has, summed over the cells that it stands for."""
+        volumes = np.ones(1, dtype=kind)
+        for row, state in enumerate(self.factor.writes):
+            first, count, size = (
+                self.first[row, pairs],
+                self.count[row, pairs],
+                model.states[state].size,
+            )
+            if state in self.factor.shifted:
+                shifts, position = np.unique([first, count], axis=1, return_inverse=True)
+                spans = (shifted_spans(model, state, *shift) for shift in shifts.T)
+                count = np.array([cells[start < size].sum() for start, cells in spans])[
+                    position.ravel()
+                ]
+            else:
+                count = count * (first < size)
+            volumes = volumes * count.astype(kind)
+        return volumes
+
+
+def shifted_spans(model: Model, state: int, offset: int, count: int) -> tuple[Array, Array]:
+    """`first` and `count` from every cell of an axis that only shifts."""
+    start = np.arange(model.states[state].size) + offset
+    return on_axis(model, state, start, start + count - 1)
 
 
 @dataclass(frozen=True)
@@ -35,26 +77,25 @@ class Abstraction:
 
     def transitions(self) -> int:
         """The number of triples (cell, input, successor), summed without listing the pairs."""
-        sizes = grid.shape(self.model.axes)
-        read = {axis for part in self.factors for axis in part.factor.reads}
+        model, sizes = self.model, grid.shape(self.model.axes)
+        read = {axis for part in self.factors for axis in part.factor.states + part.factor.inputs}
         unread = math.prod(size for axis, size in enumerate(sizes) if axis not in read)
-        if len(self.factors) == 1:
-            count, tile = self.factors[0].count, 1 << 20
-            tiles = (count[:, at : at + tile] for at in range(0, count.shape[1], tile))
-            return unread * sum(int(part.prod(axis=0, dtype=np.int64).sum()) for part in tiles)
         widest = math.prod(int(row.max()) for part in self.factors for row in part.count)
         exact = np.int64 if widest * math.prod(sizes) < 2**63 else object
+        if len(self.factors) == 1:
+            (part,), tile = self.factors, 1 << 20
+            tiles = (slice(at, at + tile) for at in range(0, part.count.shape[1], tile))
+            return unread * sum(int(part.volumes(model, own, exact).sum()) for own in tiles)
         operands: list[Any] = []
         for part in self.factors:
-            volumes = part.count.prod(axis=0, dtype=exact)
-            operands += [
-                volumes.reshape(part.factor.shape(self.model), order="F"),
-                part.factor.reads,
-            ]
+            volumes = part.volumes(model, slice(None), exact)
+            operands += [volumes.reshape(part.factor.shape(model), order="F"), part.factor.reads]
         return unread * int(np.einsum(*operands, [], optimize="greedy"))
 
 
-def index_type(model: Model) -> type[np.integer[Any]]:
-    """The smallest type that holds a cell index and a count on every axis."""
+def index_type(model: Model, factor: Factor | None = None) -> type[np.integer[Any]]:
+    """The smallest type that holds a cell index and a count on every axis, or a factor's shifts."""
     largest = max(grid.shape(model.states))
-    return np.uint8 if largest < 2**8 else np.uint16 if largest < 2**16 else np.int32
+    if largest >= 2**16 or (factor and factor.shifted):
+        return np.int32
+    return np.uint8 if largest < 2**8 else np.uint16

@@ -1,7 +1,7 @@
 """Bounds of an expression on every widened cell: what safe sets and costs are judged by."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..language.expression import Expr
 from ..model import grid
-from ..model.grid import Axis, StateAxis
+from ..model.grid import Axis, StateAxis, limit_indices
 from ..model.problem import Model
 from ..numerics.program import Program
 from ..runtime import memory
@@ -25,6 +25,17 @@ class Predicate:
     axes: tuple[int, ...]
     holds: Array  # One flag for each point of those axes' grid, first axis fastest.
 
+    def at(self, model: Model, index: Mapping[int, Array]) -> Array:
+        """The flags of some points, given by their index along each axis."""
+        return self.holds[numbers_from(model, self.axes, index)]
+
+
+def numbers_from(model: Model, axes: Sequence[int], index: Mapping[int, Array]) -> Array:
+    """Numbers on the sub-grid of `axes`, from the index along each axis."""
+    strides = grid.strides([model.axes[axis].size for axis in axes])
+    terms = (index[axis] * stride for axis, stride in zip(axes, strides, strict=True))
+    return sum(terms, np.zeros_like(next(iter(index.values()))))
+
 
 def cell_predicates(model: Model) -> dict[str, Predicate]:
     """What must hold at the sampling instants, keyed by where the file states it."""
@@ -32,13 +43,34 @@ def cell_predicates(model: Model) -> dict[str, Predicate]:
     for k, state in enumerate(model.states):
         if state.name in model.safe_ranges:
             low, high = model.safe_ranges[state.name]
-            inside = (low <= state.centres - state.radius) & (state.centres + state.radius <= high)
+            inside = (low <= state.widened[0]) & (state.widened[1] <= high)
             predicates[f"safe.{state.name}"] = Predicate((k,), inside)
+        if state.is_limited:  # No state is ever in the cells beyond.
+            index, (first, last) = np.arange(state.size), limit_indices(state)
+            predicates[f"states.{state.name}.limits"] = Predicate(
+                (k,), (first <= index) & (index <= last)
+            )
     for key, condition in model.safe_conditions.items():
-        axes = axes_in(model, [condition])
-        may_fail = upper_bounds(1 - condition, [model.axes[axis] for axis in axes])
-        predicates[key] = Predicate(axes, may_fail < 0.5)  # Undefined is not safe.
+        predicates[key] = _surely(model, condition)
     return predicates
+
+
+def region_predicates(model: Model, region: Expr) -> list[Predicate]:
+    """A cell is in the region when it meets all of these. Each has a small grid of its own."""
+    parts, stack = [], [region]
+    while stack:
+        part = stack.pop()
+        if part.op == "min":
+            stack += part.args
+        else:
+            parts.append(_surely(model, part))
+    return parts
+
+
+def _surely(model: Model, condition: Expr) -> Predicate:
+    axes = axes_in(model, [condition])
+    may_fail = upper_bounds(1 - condition, [model.axes[axis] for axis in axes])
+    return Predicate(axes, may_fail < 0.5)  # Where it is undefined, it does not hold.
 
 
 def upper_bounds(expression: Expr, axes: Sequence[Axis]) -> Array:
@@ -70,7 +102,7 @@ def _pieces(axis: Axis) -> tuple[Array, Array, Array]:
     cells = np.arange(axis.size)
     if not isinstance(axis, StateAxis):
         return cells, axis.centres, axis.centres
-    low, high = axis.centres - axis.radius, axis.centres + axis.radius
+    low, high = axis.widened
     if not axis.periodic:
         return cells, low, high
     shifts = np.array([-axis.period, 0, axis.period])

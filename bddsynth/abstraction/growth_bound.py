@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ModelError
 from ..language.expression import ZERO, apply, evaluate
+from ..model import grid
 from ..model.problem import Model
 from ..numerics.matrices import Matrices, flow, round_up
 from ..numerics.program import Program
@@ -158,10 +159,13 @@ def _given(model: Model) -> Array:
     """The matrix as the file states it. Shape: (inputs, states, states)."""
     assert model.growth_bound is not None
     inputs = {axis.name: v for axis, v in zip(model.inputs, model.input_values.T, strict=True)}
+    inputs["#"] = np.arange(model.input_count)  # Fixes the length also without inputs.
     matrix = np.array([evaluate(row, inputs) for row in model.growth_bound])
     signed = np.eye(len(matrix), dtype=bool)[..., None] & (not model.discrete)
-    for row, column, number in np.argwhere(~np.isfinite(matrix) | ((matrix < 0) & ~signed))[:1]:
-        at = ", ".join(f"{name} = {values[number]:g}" for name, values in inputs.items())
+    wrong = ~np.isfinite(matrix) | ((matrix < 0) & ~signed)
+    if wrong.any():
+        row, column, number = np.argwhere(wrong)[0]
+        at = grid.describe(model.inputs, model.input_values[number]) or "all times"
         raise ModelError(
             f"growth_bound.matrix[{row}][{column}]: is {matrix[row, column, number]:g} at {at}, "
             "but must be a finite bound on the absolute value of a derivative"
@@ -174,7 +178,8 @@ def _disturbance_bound(model: Model, factor: Factor, system: Subsystem, region: 
     values |= {name: (region[0, i], region[1, i]) for i, name in enumerate(system.names)}
     w = np.abs(Program(system.disturbance_effect)(values)).max(axis=0).T
     w[np.isnan(region).any(axis=(0, 1))] = 0
-    for row in np.flatnonzero(np.isnan(w).any(axis=0))[:1]:
+    if np.isnan(w).any():
+        row = np.isnan(w).any(axis=0).argmax()
         raise ModelError(
             f"dynamics.{model.states[system.rows[row]].name}: the disturbances' effect has no "
             "bound over the whole grid. Remove [growth_bound] to have a local bound derived."

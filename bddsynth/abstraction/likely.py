@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
 from ..numerics.plant import Plant, plant_of, refined, successors
-from .boxes import FactorBoxes
+from .structure import Factor
 
 _TILE = 1 << 17
 _FINENESS = 64  # Ends of an image are rounded to this part of a cell, so that pairs share weights.
@@ -34,23 +34,23 @@ class AxisChances(NamedTuple):
 
 
 def likely_weights(
-    model: Model, part: FactorBoxes, numbers: Array, witnesses: Array
+    model: Model, factor: Factor, witnesses: Array, firsts: Array, counts: Array
 ) -> list[AxisChances]:
     """The weights of some pairs of a factor, for each axis that it writes.
 
-    `numbers` are the pairs' numbers on the factor's sub-grid. `witnesses`, shaped (2, pairs), has a
-    cell and an input of the whole grid for each.
+    `witnesses`, shaped (2, pairs), has the cell and the input of each. `firsts` and `counts` are
+    their boxes, along all axes.
     """
-    writes = list(part.factor.writes)
-    sample = witnesses[:, :: max(len(numbers) // 500, 1)]
+    writes, size = list(factor.writes), witnesses.shape[1]
+    sample = witnesses[:, :: max(size // 500, 1)]
     states, inputs = grid.points(model.states, sample[0]).T, model.input_values[sample[1]]
     plant = refined(plant_of(model), model, states, inputs, tolerance=1 / _FINENESS)
-    ends = np.empty((2, len(writes), len(numbers)), dtype=np.int32)
-    for tile in (slice(at, at + _TILE) for at in range(0, len(numbers), _TILE)):
-        mean, width = _image(model, plant, part, *witnesses[:, tile])
+    ends = np.empty((2, len(writes), size), dtype=np.int32)
+    for tile in (slice(at, at + _TILE) for at in range(0, size, _TILE)):
+        mean, width = _image(model, plant, factor, *witnesses[:, tile])
         for row, axis in enumerate(model.states[state] for state in writes):
-            first, count = part.first[row, numbers[tile]], part.count[row, numbers[tile]]
-            middle = mean[row] / axis.step - axis.first + 0.5 - first
+            first, count = firsts[writes[row], tile], counts[writes[row], tile]
+            middle = (mean[row] - axis.origin) / axis.step - axis.first + 0.5 - first
             if axis.periodic:
                 middle %= axis.size
             top = count.astype(np.int64) * _FINENESS
@@ -61,10 +61,10 @@ def likely_weights(
 
 
 def _image(
-    model: Model, plant: Plant, part: FactorBoxes, cells: Array, inputs: Array
+    model: Model, plant: Plant, factor: Factor, cells: Array, inputs: Array
 ) -> tuple[Array, Array]:
     """The mean of the successor, and its width in cells. Shape: (states written, pairs)."""
-    writes, n = list(part.factor.writes), len(model.states)
+    writes, n = list(factor.writes), len(model.states)
     steps = np.array([model.states[state].step for state in writes])
     middles = np.tile([d.middle for d in model.disturbances], (len(cells), 1))
     centre = np.hstack([grid.points(model.states, cells).T, middles])
@@ -74,7 +74,7 @@ def _image(
 
     radii = {
         k: np.hypot(model.states[k].step / 2, model.states[k].measurement_error)
-        for k in part.factor.states
+        for k in factor.states
     }
     radii |= {n + k: disturbance.radius for k, disturbance in enumerate(model.disturbances)}
     mean, square = image(centre), np.zeros((len(cells), len(writes)))

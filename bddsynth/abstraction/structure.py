@@ -1,9 +1,10 @@
 """Which state depends on which, read off the expressions."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..language.calculus import jacobian
+from ..language.calculus import increment, jacobian
 from ..language.expression import ZERO, Expr, apply, dot, number, substitute, variable
 from ..model.grid import shape
 from ..model.problem import Disturbance, Model
@@ -20,32 +21,54 @@ class Factor:
     writes: tuple[int, ...]
     states: tuple[int, ...]
     inputs: tuple[int, ...]
+    #: Those of the states written on which no rate depends. Such a state only shifts the box, so
+    #: one of its cells stands for all, and it is no axis of the sub-grid.
+    shifted: tuple[int, ...] = ()
+
+    @property
+    def gridded(self) -> tuple[int, ...]:
+        return tuple(state for state in self.states if state not in self.shifted)
 
     @property
     def reads(self) -> tuple[int, ...]:
-        return self.states + self.inputs
+        """The axes of the sub-grid."""
+        return self.gridded + self.inputs
 
     def shape(self, model: Model) -> tuple[int, ...]:
         """The sub-grid's size along each axis read. Its pairs are numbered first axis fastest."""
         return shape([model.axes[axis] for axis in self.reads])
 
+    def size(self, model: Model) -> int:
+        return math.prod(self.shape(model))
+
 
 def find_factors(model: Model) -> list[Factor]:
-    reads = [influences(model, state) for state in range(len(model.states))]
+    n = len(model.states)
+    shifting = {state for state in range(n) if only_shifts(model, state)}
+    reads = [influences(model, state) - shifting for state in range(n)]
     groups: dict[frozenset[int], list[int]] = {}
-    for state in sorted(range(len(reads)), key=lambda state: -len(reads[state])):
+    for state in sorted(range(n), key=lambda state: -len(reads[state])):
         home = next((axes for axes in groups if reads[state] <= axes), reads[state])
         groups.setdefault(home, []).append(state)
-    n = len(model.states)
     factors = [
         Factor(
             tuple(sorted(writes)),
-            tuple(sorted(axis for axis in axes if axis < n)),
+            tuple(sorted({*writes, *(axis for axis in axes if axis < n)})),
             tuple(sorted(axis for axis in axes if axis >= n)),
+            tuple(sorted(shifting.intersection(writes))),
         )
         for axes, writes in groups.items()
     ]
     return sorted(factors, key=lambda factor: factor.writes)
+
+
+def only_shifts(model: Model, state: int) -> bool:
+    """Whether moving the start along this axis moves the whole solution by as much."""
+    axis = model.states[state]
+    changes = list(model.dynamics)
+    if model.discrete:
+        changes[state] = increment(changes[state], axis.name)
+    return not axis.is_limited and all(axis.name not in change.variables for change in changes)
 
 
 def influences(model: Model, state: int) -> frozenset[int]:
@@ -85,6 +108,7 @@ class Subsystem:
     disturbances: list[Disturbance]
     by_state: list[list[Expr]]  # The Jacobians.
     by_disturbance: list[list[Expr]]
+    limits: list[tuple[float, float]]  # Of the states read.
 
     @staticmethod
     def of(model: Model, factor: Factor) -> "Subsystem":
@@ -93,14 +117,31 @@ class Subsystem:
         names = [model.states[state].name for state in factor.states]
         felt = [d for d in model.disturbances if any(d.name in f.variables for f in dynamics)]
         by_disturbance = jacobian(dynamics, [d.name for d in felt])
-        return Subsystem(rows, dynamics, names, felt, jacobian(dynamics, names), by_disturbance)
+        by_state = jacobian(dynamics, names)
+        limits = [model.states[state].limits for state in factor.states]
+        return Subsystem(rows, dynamics, names, felt, by_state, by_disturbance, limits)
+
+    @property
+    def is_limited(self) -> bool:
+        return any(math.isfinite(limit) for pair in self.limits for limit in pair)
+
+    def stopped(self, states: Sequence[Expr]) -> list[Expr]:
+        """Values of the states, cut to their limits."""
+        result = []
+        for value, (low, high) in zip(states, self.limits, strict=True):
+            value = apply("max", value, low) if math.isfinite(low) else value
+            result.append(apply("min", value, high) if math.isfinite(high) else value)
+        return result
+
+    def at(self, expressions: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
+        return substitute(expressions, dict(zip(self.names, states, strict=True)))
 
     @property
     def is_affine(self) -> bool:
         """Whether the dynamics are affine in states and disturbances once the input is fixed."""
         moving = {*self.names, *(disturbance.name for disturbance in self.disturbances)}
         slopes = (slope for row in self.by_state + self.by_disturbance for slope in row)
-        return all(slope.variables.isdisjoint(moving) for slope in slopes)
+        return not self.is_limited and all(slope.variables.isdisjoint(moving) for slope in slopes)
 
     def calm(self, expressions: Sequence[Expr]) -> list[Expr]:
         """The expressions with every disturbance at its middle."""

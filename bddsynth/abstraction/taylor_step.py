@@ -23,18 +23,15 @@ from ..language.expression import (
     dot,
     fold,
     number,
-    substitute,
     total,
     variable,
 )
 from .structure import Subsystem
+from .tubes import STEP, Vector, each, named, picard, unless_undefined
 
-Vector = list[Expr]
 Matrix = list[Vector]
 
-STEP = "#h"
 _ORDER = 4  # of the Taylor remainder
-_PICARD_ROUNDS = 2
 
 
 class Reached(NamedTuple):
@@ -60,11 +57,6 @@ class Reached(NamedTuple):
         return [*self.centre, *entries, *self.remainder, *self.box, *self.way]
 
 
-def named(letter: str, size: int) -> Vector:
-    """Variables of the step. A model's own names cannot start with '#'."""
-    return [variable(f"#{letter}{i}") for i in range(size)]
-
-
 def step(system: Subsystem, scales: Sequence[float], *, whole_cell: bool) -> Reached:
     """What is reached one step after `Reached.variables`. `scales` are the cell sizes.
 
@@ -80,50 +72,38 @@ def step(system: Subsystem, scales: Sequence[float], *, whole_cell: bool) -> Rea
     calm = system.calm(system.dynamics)
     dynamics = system.dynamics if whole_cell else calm
 
-    tube, rates = _tube(system, dynamics, _each("hull", old.box, old.centre), scales)
+    free, rates = picard(system, dynamics, each("hull", old.box, old.centre), scales)
+    tube = system.stopped(free)
     # The integral of the rate, whose weight is 1.
-    plain = [x + h * rate for x, rate in zip(old.box, rates, strict=True)]
+    plain = system.stopped([x + h * rate for x, rate in zip(old.box, rates, strict=True)])
     followed = _taylor(system, calm, old.centre, rates)
-    slopes = [_at(system, system.calm(row), tube) for row in system.by_state]
-    effect = _at(system, system.disturbance_effect, tube) if whole_cell else [ZERO] * n
+    slopes = [system.at(system.calm(row), tube) for row in system.by_state]
+    effect = system.at(system.disturbance_effect, tube) if whole_cell else [ZERO] * n
     transition, push = _variation(system, slopes, effect, scales)
     matrix = _product(transition, old.matrix) if whole_cell else [[ZERO] * n] * n
 
-    new = Reached([], [], [], [], _each("hull", old.way, tube))
+    new = Reached([], [], [], [], each("hull", old.way, tube))
     for i in range(n):
         centre = apply("mid", followed[i])
         remainder = dot(transition[i], old.remainder) + (followed[i] - centre) + push[i]
-        linear = centre + dot(matrix[i], offset) + remainder
-        # Across a discontinuity there is no Jacobian: start again from the plain box.
+        linear = centre + dot(matrix[i], offset) + remainder + _unless_stopped(system, free)
+        # Across a discontinuity, or at a limit, there is no Jacobian: start from the plain box.
         smooth, restart = apply("defined", linear), apply("mid", plain[i])
         new.centre.append(apply("if", smooth, centre, restart))
         new.matrix.append([apply("if", smooth, entry, ZERO) for entry in matrix[i]])
         new.remainder.append(apply("if", smooth, remainder, plain[i] - restart))
-        new.box.append(apply("meet", linear, plain[i]) + _unless_undefined(tube))
+        new.box.append(apply("meet", linear, plain[i]) + unless_undefined(tube))
     return new
 
 
-def _tube(
-    system: Subsystem, dynamics: Vector, box: Vector, scales: Sequence[float]
-) -> tuple[Vector, Vector]:
-    """A box that holds every solution from `box` throughout the step, and the rates on it.
-
-    Guess a box G. While a solution is in G, its rate is in f(G), so it is in box + [0, h] f(G).
-    If that lies in the interior of G, there is no first instant at which it leaves G (Picard).
-    Otherwise the tube is undefined. How G was guessed does not matter.
-    """
-    during = apply("hull", ZERO, variable(STEP))
-    guess = box
-    for _ in range(_PICARD_ROUNDS):
-        moves = [during * rate for rate in _at(system, dynamics, guess)]
-        guess = [
-            x + (move + apply("spread", move * 0.125) + apply("spread", number(scale / 4096)))
-            for x, move, scale in zip(box, moves, scales, strict=True)
-        ]
-    rates = _at(system, dynamics, guess)
-    tube = _each("inside", [x + during * rate for x, rate in zip(box, rates, strict=True)], guess)
-    undefined = _unless_undefined(tube)
-    return [side + undefined for side in tube], rates
+def _unless_stopped(system: Subsystem, tube: Vector) -> Expr:
+    """Zero, or undefined if the tube meets a limit."""
+    clear = [
+        apply("inside", side, apply("hull", max(low, -1e300), min(high, 1e300)))
+        for side, (low, high) in zip(tube, system.limits, strict=True)
+        if math.isfinite(low) or math.isfinite(high)
+    ]
+    return unless_undefined(clear) if clear else ZERO
 
 
 def _taylor(system: Subsystem, calm: Vector, start: Vector, rates: Vector) -> Vector:
@@ -139,13 +119,13 @@ def _taylor(system: Subsystem, calm: Vector, start: Vector, rates: Vector) -> Ve
     for order in range(1, _ORDER + 1):
         weight = h**order / math.factorial(order)
         if order in (2, _ORDER):  # The low order is for kinks, where the high one is undefined.
-            remainder = _at(system, derivatives, way)
+            remainder = system.at(derivatives, way)
             enclosures.append([s + weight * r for s, r in zip(series, remainder, strict=True)])
-        terms = _at(system, derivatives, start)
+        terms = system.at(derivatives, start)
         series = [s + weight * term for s, term in zip(series, terms, strict=True)]
         if order < _ORDER:
             derivatives = derivative(derivatives, dict(zip(system.names, calm, strict=True)))
-    return _each("meet", *enclosures)
+    return each("meet", *enclosures)
 
 
 def _variation(
@@ -192,19 +172,6 @@ def _reaches(slopes: Matrix) -> list[list[bool]]:
             if row[k]:
                 row[:] = [a or b for a, b in zip(row, via, strict=True)]
     return reaches
-
-
-def _at(system: Subsystem, expressions: Vector, states: Vector) -> Vector:
-    return substitute(expressions, dict(zip(system.names, states, strict=True)))
-
-
-def _each(op: str, a: Vector, b: Vector) -> Vector:
-    return [apply(op, x, y) for x, y in zip(a, b, strict=True)]
-
-
-def _unless_undefined(values: Vector) -> Expr:
-    """Zero, or undefined if any of the values is."""
-    return apply("jump", apply("mid", total(values)))
 
 
 def _product(a: Matrix, b: Matrix) -> Matrix:

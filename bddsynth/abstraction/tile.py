@@ -15,17 +15,73 @@ from .structure import Factor
 
 @dataclass(frozen=True)
 class Tile:
-    centres: Array  # (states read, pairs)
+    indices: Array  # (states read, pairs). A state that only shifts has index 0 and centre 0.
+    centres: Array
     inputs: Array  # (pairs,): numbered among the combinations of the inputs read
 
     @staticmethod
     def of(model: Model, factor: Factor, pairs: Array) -> "Tile":
-        states = [model.states[state] for state in factor.states]
-        inputs, cells = np.divmod(pairs, math.prod(grid.shape(states)))
-        return Tile(grid.points(states, cells), inputs)
+        indices = np.zeros((len(factor.states), len(pairs)), dtype=np.int64)
+        centres = np.zeros(indices.shape)
+        for state in factor.gridded:
+            row, axis = factor.states.index(state), model.states[state]
+            pairs, indices[row] = np.divmod(pairs, axis.size)
+            centres[row] = axis.centres[indices[row]]
+        return Tile(indices, centres, pairs)
 
-    def __getitem__(self, chosen: Array) -> "Tile":
-        return Tile(self.centres[:, chosen], self.inputs[chosen])
+    @staticmethod
+    def sample(model: Model, factor: Factor, count: int) -> "Tile":
+        """The same pairs every time."""
+        return Tile.of(
+            model, factor, np.random.default_rng(0).integers(factor.size(model), size=count)
+        )
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    def __getitem__(self, chosen: Array | slice) -> "Tile":
+        return Tile(self.indices[:, chosen], self.centres[:, chosen], self.inputs[chosen])
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A sub-grid cut into cubes of `side` cells along its first `states` axes."""
+
+    shape: tuple[int, ...]
+    states: int
+    side: int
+
+    @property
+    def volume(self) -> int:
+        return int(self.side**self.states)
+
+    @property
+    def _sides(self) -> list[int]:
+        return [self.side if k < self.states else 1 for k in range(len(self.shape))]
+
+    @property
+    def count(self) -> int:
+        return math.prod(
+            -(-size // side) for size, side in zip(self.shape, self._sides, strict=True)
+        )
+
+    def pairs(self, blocks: range | Array) -> Array:
+        """The numbers of the pairs in some blocks."""
+        block = np.arange(blocks.start, blocks.stop) if isinstance(blocks, range) else blocks
+        if self.side == 1:
+            return block
+        block, place = block[:, None], np.arange(self.volume)
+        numbers, inside = np.zeros((len(block), 1), dtype=np.int64), np.ones(1, dtype=np.bool_)
+        for size, side, stride in zip(
+            self.shape, self._sides, grid.strides(self.shape), strict=True
+        ):
+            (block, outer), (place, inner) = (
+                np.divmod(block, -(-size // side)),
+                np.divmod(place, side),
+            )
+            index = outer * side + inner
+            numbers, inside = numbers + index * stride, inside & (index < size)
+        return numbers[inside]
 
 
 @dataclass(frozen=True)
@@ -36,6 +92,7 @@ class Image:
     high: Array
     #: (2, states read, pairs): bounds on the way there, where a growth bound must hold.
     passage: Array | None = None
+    skipped: int = 0  # Pairs without bounds because they are of no use.
 
 
 class Imager(Protocol):
@@ -54,3 +111,16 @@ def input_bounds(model: Model, factor: Factor, numbers: Array | None = None) -> 
 
 def cell_radii(model: Model, factor: Factor) -> Array:
     return np.array([model.states[state].radius for state in factor.states])
+
+
+def cell_bounds(model: Model, factor: Factor, centres: Array, radii: Array) -> Array:
+    """Boxes round `centres`, rounded outward and cut to the limits. Shape: (2, states, pairs)."""
+    reach = radii[:, None] + 2.0**-51 * (np.abs(centres) + radii[:, None])
+    limits = np.array([model.states[state].limits for state in factor.states]).T[..., None]
+    return np.clip([centres - reach, centres + reach], *limits)
+
+
+def fixed_bounds(model: Model, factor: Factor, inputs: Array) -> dict[str, Bounds]:
+    """What does not change in a period: the inputs' values and the disturbances' ranges."""
+    disturbances = {d.name: (d.low, d.high) for d in model.disturbances}
+    return input_bounds(model, factor, inputs) | disturbances

@@ -5,21 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from ..model import grid
-from ..model.claims import claim
 from ..model.grid import Axis, StateAxis
 from ..runtime.files import replacing, write_text
 from ..symbolic.diagram import from_points
 from ..symbolic.encoding import Bit, Encoding, width
 from ..synthesis.controller import Controller
 from . import dddmp
-from .relation import Relation, Subject, controller_of
+from .relation import LEG, Relation, Subject, controller_of
 
 
 def write_dddmp(subject: Subject, path: Path) -> list[Path]:
     controller = controller_of(subject)
     model, encoding, diagram = controller.model, controller.encoding, controller.diagram
     axes, n = model.axes, len(model.states)
-    if not isinstance(subject, Controller):
+    if not isinstance(subject, Controller) or len(controller.legs) > 1:
         relation = Relation.of(subject)
         axes = (*relation.key_axes, *model.inputs)
         lower = Encoding.of(grid.shape(axes), [[axis] for axis in range(n, len(axes))])
@@ -31,14 +30,18 @@ def write_dddmp(subject: Subject, path: Path) -> list[Path]:
 
     roles = (
         ["state"] * n
-        + ["previous input"] * (len(axes) - len(model.axes))
+        + [
+            "leg" if axis.name == LEG else "previous input"
+            for axis in axes[n : len(axes) - len(model.inputs)]
+        ]
         + ["input"] * len(model.inputs)
     )
     description = {
         "model": model.name,
         "meaning": "True where the input may be applied. Each axis's bits give its index, highest "
-        "first. A state's cell is centred on (first + index) * step; an input is values[index].",
-        "claim": claim(model),
+        "first. A state's cell is centred on origin + (first + index) * step; an input is "
+        "values[index].",
+        "claim": controller.claim,
         "order": names,
         "axes": [_axis(k, *item) for k, item in enumerate(zip(axes, roles, strict=True))],
     }
@@ -50,7 +53,7 @@ def write_dddmp(subject: Subject, path: Path) -> list[Path]:
 
 
 def _axis(number: int, axis: Axis, role: str) -> dict[str, Any]:
-    keys = ("first", "step", "periodic") if isinstance(axis, StateAxis) else ("values",)
+    keys = ("origin", "first", "step", "periodic") if isinstance(axis, StateAxis) else ("values",)
     bits = [Bit(number, power).name for power in reversed(range(width(axis.size)))]
     return {"role": role, "bits": bits} | {
         key: getattr(axis, key) for key in ("name", "unit", "size", *keys)

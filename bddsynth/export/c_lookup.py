@@ -40,9 +40,11 @@ def smallest_lookup(
     for bits in ([*last, *states], [*states, *last]):
         encoding = Encoding(sizes, tuple(bits))
         codes = encoding.codes(range(len(sizes)), points)
-        diagrams.append((from_codes(codes, leaves, len(bits), int(leaves.max()) + 1), encoding))
+        diagrams.append(
+            (from_codes(codes, leaves, len(bits), int(leaves.max(initial=1)) + 1), encoding)
+        )
     diagram, encoding = min(diagrams, key=lambda item: _diagram_size(*item))
-    bits_each = 1 << (int(leaves.max()).bit_length() - 1).bit_length()
+    bits_each = 1 << (int(leaves.max(initial=1)).bit_length() - 1).bit_length()
     table_size = -(-math.prod(sizes) * bits_each // 8)
     if table_size <= _diagram_size(diagram, encoding) and math.prod(sizes) < 2**32:
         return Lookup("table", table_size, _table(name, sizes, points, leaves, bits_each))

@@ -3,34 +3,18 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-import numpy as np
-
-from ..arrays import Array
 from ..errors import InputError
-from ..model.claims import claim
+from ..model import grid
 from ..model.grid import Axis
-from ..policies.policy import Policy, rule_of, solution_of
-from ..policies.rule import Rule
+from ..policies.policy import Policy, solution_of
 from ..runtime.files import SIGNATURE, write_text
-from ..synthesis.controller import Controller
 from ..text import printable
-from .c_lookup import Lookup, c_array, smallest_lookup, unsigned_array, unsigned_size
+from .c_bodies import body_of_controller, body_of_policy
 from .relation import Subject, controller_of
-
-
-@dataclass(frozen=True)
-class _Body:
-    """What differs between the three kinds of controller."""
-
-    template: str
-    lookups: list[Lookup]
-    data: str = ""
-    size: int = 0  # Bytes of `data`.
 
 
 def write_c(subject: Subject, path: Path) -> tuple[list[Path], str]:
@@ -40,99 +24,63 @@ def write_c(subject: Subject, path: Path) -> tuple[list[Path], str]:
         raise InputError(f"{path}: a C file's name may hold letters, digits, spaces and . + - _")
     prefix = re.sub(r"^(?![A-Za-z])", "c_", re.sub(r"[^A-Za-z0-9]+", "_", stem))
     model = controller_of(subject).model
-    body = _of_policy(subject) if isinstance(subject, Policy) else _of_controller(subject)
-
-    reals = {
-        "steps": [axis.step for axis in model.states],
-        "values": [value for axis in model.inputs for value in axis.values],
-        "tolerances": [axis.tolerance for axis in model.inputs],
-    }
-    data = "".join(c_array("double", key, map(repr, map(float, own))) for key, own in reals.items())
-    data += c_array("int64_t", "firsts", (str(axis.first) for axis in model.states))
-    data += c_array("uint32_t", "sizes", (str(axis.size) for axis in model.axes))
-    data += c_array("uint8_t", "wraps", (str(int(axis.periodic)) for axis in model.states))
-    size = 8 * sum(map(len, reals.values())) + 9 * len(model.states) + 4 * len(model.axes)
-    size += body.size + sum(lookup.size for lookup in body.lookups)
-
-    what = (
-        "the safety controller"
-        if isinstance(subject, Controller)
-        else solution_of(subject).criterion
-    )
-    about = [f"{model.name}: {what}", model.description]
-    about += [
-        "",
-        claim(model),
-        f"Call it every {model.sampling_time:g} time units, and hold the input in between.",
-    ]
-    about += [*_listing("state", model.states), *_listing("input", model.inputs)]
+    body = body_of_policy(subject) if isinstance(subject, Policy) else body_of_controller(subject)
     fields = {
         "name": prefix,
         "NAME": prefix.upper(),
         "header": f"{stem}.h",
-        "about": _comment(about),
+        "about": _comment(_about(subject)),
         "states": len(model.states),
         "inputs": len(model.inputs),
         "choices": model.input_count,
-        "data": "\n".join([data + body.data, *(lookup.source for lookup in body.lookups)]),
+        "data": body.data,
+        "reals": body.reals,
     }
-    declarations, definitions = _template(body.template).split("\n/* ---- */\n")
+    # A template has its declarations above this line, and its definitions below.
+    halves = [_template(name).rpartition("\n/* ---- */\n")[::2] for name in body.templates]
     paths = [path.with_name(f"{stem}.h"), path.with_name(f"{stem}.c")]
-    for target, part in zip(paths, (declarations, definitions), strict=True):
-        whole = _template(f"frame{target.suffix}").replace("$body", part.strip())
+    for target, parts in zip(paths, zip(*halves, strict=True), strict=True):
+        own = Template("\n\n".join(part.strip() for part in parts if part)).safe_substitute(
+            body.fields
+        )
+        whole = _template(f"frame{target.suffix}").replace("$body", own)
         write_text(target, Template(whole).substitute(fields), mark=SIGNATURE)
-    kinds = " and ".join(dict.fromkeys(f"a {lookup.kind}" for lookup in body.lookups))
-    return paths, f"{kinds}: {size:,} bytes of constant data"
+    kinds = " and ".join(dict.fromkeys(f"a {kind}" for kind in body.kinds))
+    return paths, f"{kinds}: {body.size:,} bytes of constant data"
 
 
-def _of_controller(controller: Controller) -> _Body:
-    pairs, count = controller.pairs, controller.model.input_count
-    ones = np.ones(len(pairs), dtype=np.int8)
-    lookup = smallest_lookup(
-        "is_safe", controller, pairs.cells[pairs.rows], pairs.inputs, ones, count
-    )
-    return _Body("filter.c", [lookup])
-
-
-def _of_policy(policy: Policy) -> _Body:
-    rule, controller = rule_of(policy), policy.controller
-    layers, rows = rule.inputs.shape[1:]
-    keys = np.tile(controller.pairs.cells, layers), np.repeat(np.arange(layers), rows)
-    remembers = (
-        f"\nenum {{ REMEMBERS = {int(layers > 1)} }}; /* Whether the previous input matters. */\n"
-    )
-    if not rule.has_credit:
-        lookup = smallest_lookup("choose", controller, *keys, rule.inputs.ravel() + 1, layers)
-        return _Body("policy.c", [lookup], remembers)
-    leaves, data, size = _credit_data(rule)
-    lookups = [
-        smallest_lookup(name, controller, *keys, own.ravel() + 1, layers)
-        for name, own in zip(("choose", "fall_back"), leaves, strict=True)
+def _about(subject: Subject) -> list[str]:
+    controller = controller_of(subject)
+    model, what = controller.model, "the controller" if controller.legs else "the safety controller"
+    lines = [
+        f"{model.name}: {solution_of(subject).criterion if isinstance(subject, Policy) else what}",
+        model.description,
+        "",
+        controller.claim,
+        f"Call it every {model.sampling_time:g} time units, and hold the input in between.",
     ]
-    return _Body("guarded.c", lookups, remembers + data, size)
-
-
-def _credit_data(rule: Rule) -> tuple[Array, str, int]:
-    """With a credit, a leaf stands for an input and what choosing it earns."""
-    amounts, amount = np.unique(rule.earnings.ravel(), return_inverse=True)
-    distinct, leaves = np.unique(amount << 16 | rule.inputs.ravel(), return_inverse=True)
-    inputs, earnings = distinct & 0xFFFF, amounts[distinct >> 16]
-    data = f"static const double most_credit = {rule.most_credit!r};\n"
-    data += unsigned_array("leaf_inputs", inputs)
-    data += c_array("double", "leaf_earnings", map(repr, earnings.tolist()))
-    return leaves.reshape(2, -1), data, 8 + len(distinct) * (8 + unsigned_size(int(inputs.max())))
+    for k, axis in enumerate(model.states):
+        cells = f"{axis.size} cells of width {axis.step:.15g}, from {axis.edges[0]:.15g} on"
+        lines.append(f"state[{k}]: {_with_unit(axis)}; {cells}")
+    for k, (own, stride) in enumerate(
+        zip(model.inputs, grid.strides(grid.shape(model.inputs)), strict=True)
+    ):
+        names = [f"{label} = " for label in own.labels] or [""] * own.size
+        values = ", ".join(
+            f"{name}{value:.15g}" for name, value in zip(names, own.values, strict=True)
+        )
+        lines.append(
+            f"input[{k}]: {_with_unit(own)}; each place in ({values}) adds {stride} to the number"
+        )
+    return lines
 
 
 def _template(name: str) -> str:
     return (files(__package__) / "templates" / name).read_text()
 
 
-def _listing(kind: str, axes: Sequence[Axis]) -> list[str]:
-    units = (f" in {axis.unit}" if axis.unit else "" for axis in axes)
-    return [
-        f"{kind}[{k}]: {axis.name}{unit}"
-        for k, (axis, unit) in enumerate(zip(axes, units, strict=True))
-    ]
+def _with_unit(axis: Axis) -> str:
+    return f"{axis.name} in {axis.unit}" if axis.unit else axis.name
 
 
 def _comment(lines: Sequence[str]) -> str:

@@ -17,12 +17,13 @@ from ..synthesis.controller import Controller
 
 Subject = Controller | Policy
 
+LEG = "(leg)"  # No name of a model looks like this.
 _CHUNK = 1 << 16
 
 
 @dataclass(frozen=True)
 class Relation:
-    """A key is a cell, with the previous input as further axes where the choice depends on it."""
+    """A key is a cell, with further axes for the previous input and the leg, where they matter."""
 
     controller: Controller
     key_axes: tuple[Axis, ...]
@@ -34,19 +35,29 @@ class Relation:
     def of(subject: Subject) -> "Relation":
         controller = controller_of(subject)
         model, pairs = controller.model, controller.pairs
+        legs = range(max(len(controller.legs), 1))
+        by_leg = (InputAxis(LEG, tuple(map(float, legs))),) if len(legs) > 1 else ()
         if isinstance(subject, Controller):
-            return Relation(controller, model.states, pairs.cells[pairs.rows], pairs.inputs, True)
+            own = [controller.pairs_of(leg) for leg in legs]
+            keys = np.concatenate(
+                [p.cells[p.rows] + leg * model.cell_count for leg, p in enumerate(own)]
+            )
+            inputs = np.concatenate([p.inputs for p in own])
+            return Relation(controller, (*model.states, *by_leg), keys, inputs, True)
         if rule_of(subject).has_credit:
             raise InputError(
                 "this guarded implementation keeps a credit, which only the formats c and npz can "
                 "hold. Without it, the guarantee would be lost."
             )
-        (table,) = rule_of(subject).inputs
+        table = rule_of(subject).inputs
         memory.require(64 * table.size, "the export")
         earlier = tuple(InputAxis(previous(a.name), a.values, a.unit) for a in model.inputs)
-        keys = np.add.outer(np.arange(len(table)) * model.cell_count, pairs.cells).ravel()
-        axes: tuple[Axis, ...] = (*model.states, *(earlier if len(table) > 1 else ()))
-        return Relation(controller, axes, keys, table.ravel(), False)
+        axes: tuple[Axis, ...] = (*model.states, *(earlier if table.shape[1] > 1 else ()), *by_leg)
+        inputs = table.ravel()
+        keys = np.add.outer(
+            np.arange(len(table) * table.shape[1]) * model.cell_count, pairs.cells
+        ).ravel()
+        return Relation(controller, axes, keys[inputs >= 0], inputs[inputs >= 0], False)
 
     @property
     def input_axes(self) -> tuple[InputAxis, ...]:

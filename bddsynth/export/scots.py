@@ -11,7 +11,6 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..model import grid
-from ..model.claims import claim
 from ..model.grid import Axis, StateAxis
 from ..runtime.files import SIGNATURE, holds, replacing, write_text
 from ..symbolic.diagram import from_points
@@ -35,7 +34,14 @@ class Lattice:
     @staticmethod
     def of(axis: Axis) -> "Lattice":
         if isinstance(axis, StateAxis):
-            return Lattice(axis.step, axis.first, axis.size, np.arange(axis.size))
+            shift = axis.origin / axis.step
+            if abs(shift - round(shift)) * axis.step > axis.guard / 4:
+                raise InputError(
+                    f"SCOTS centres its cells on the multiples of a step, and those of {axis.name} "
+                    "are not. Use the format csv, npz, dddmp or c, or "
+                    "give the state a step in place of cells."
+                )
+            return Lattice(axis.step, axis.first + round(shift), axis.size, np.arange(axis.size))
         # Close values far from zero show their step in their gaps, and others in the smallest.
         sizes, gaps = np.abs(axis.centres), np.diff(np.sort(axis.centres))
         for unit in (sizes.min(where=sizes > 0, initial=sizes.max() or 1), *np.sort(gaps)[:1]):
@@ -110,7 +116,7 @@ def write_symbolic(subject: Subject, path: Path) -> list[Path]:
 
 
 def _remark(relation: Relation) -> str:
-    return f"{SIGNATURE.decode()}. {claim(relation.controller.model)}"
+    return f"{SIGNATURE.decode()}. {relation.controller.claim}"
 
 
 def _named(path: Path) -> Path:
@@ -121,6 +127,10 @@ def _named(path: Path) -> Path:
 
 
 def _on_lattice(axes: Sequence[Axis], numbers: Array) -> tuple[list[Lattice], Array]:
+    if not axes:
+        raise InputError(
+            "SCOTS needs an input, and the model has none. Use the format csv, npz, dddmp or c."
+        )
     lattices = [Lattice.of(axis) for axis in axes]
     if _points(lattices) > _MOST_POINTS:
         raise InputError(f"the grid has {_points(lattices):,} points; SCOTS holds {_MOST_POINTS:,}")

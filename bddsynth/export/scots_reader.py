@@ -1,4 +1,4 @@
-"""Reading SCOTS v0.2's sparse and BDD controllers."""
+"""Reading SCOTS's controllers: v0.2's sparse and BDD ones, and v0.1's."""
 
 import math
 import re
@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..model.grid import StateAxis
+from ..runtime.files import holds
 from ..symbolic.diagram import to_points
 from ..symbolic.encoding import Bit, Encoding, width
 from . import dddmp
@@ -22,15 +23,18 @@ class ScotsController:
     axes: list[StateAxis]  # States, then inputs.
     states: int | None  # How many axes are states. A BDD file does not say.
     points: Array  # The pairs, numbered first axis fastest.
+    rounding: float = 0.0  # The share by which the file's steps may be off.
 
 
 def read_scots(path: Path) -> ScotsController:
+    if path.is_file() and holds(path, rb"\A[^.]{0,400}#scots dimension:"):
+        return _first_version(path)
     if path.suffix == ".bdd":
         path = path.with_suffix(".scs")
     text = _bytes_of(path).decode("utf-8-sig", errors="replace").replace("\r\n", "\n")
     kind = re.search(r"^#TYPE:(\w+)", text, re.MULTILINE)
     if not text.startswith("#SCOTS:") or kind is None:
-        raise InputError(f"{path} is not a SCOTS v0.2 file")
+        raise InputError(f"{path} is not a SCOTS v0.2 file, nor one of v0.1")
     if kind[1] not in ("STATICCONTROLLER", "SYMBOLICSET"):
         raise InputError(f"{path} holds a {kind[1]}, not a controller")
     blocks: dict[str, list[str]] = {}
@@ -92,15 +96,55 @@ def _symbolic(axes: list[StateAxis], blocks: dict[str, list[str]], path: Path) -
         if len(ids) != width(axis.size):
             raise ValueError(f"dimension {k + 1} has the wrong number of BDD variables")
         bits |= {int(name): Bit(k, power) for power, name in enumerate(reversed(ids))}
-    data = _bytes_of(path)
+    return ScotsController(axes, None, _points(axes, bits, _bytes_of(path), path))
+
+
+def _first_version(path: Path) -> ScotsController:
+    """Its grid stands in lines before the BDD, to six digits. An axis has its lowest bit first."""
+    head, mark, body = _bytes_of(path).partition(b".ver DDDMP")
+    lines = dict(re.findall(r"^#scots ([^:\n]+):(.*)$", head.decode("latin-1"), re.MULTILINE))
+    try:
+        keys = (
+            "grid parameter eta",
+            "coordinate of first grid point",
+            "number of grid points (per dim)",
+        )
+        axes = [
+            StateAxis("", low, low + (int(size) - 1) * step, step, round(low / step), int(size))
+            for step, low, size in zip(
+                *(map(float, lines[key].split()) for key in keys), strict=True
+            )
+        ]
+        if (
+            not all(a.step > 0 and a.size > 0 for a in axes)
+            or math.prod(a.size for a in axes) >= 2**62
+        ):
+            raise ValueError("its grid is empty or too large")
+        order = [Bit(k, power) for k, axis in enumerate(axes) for power in range(width(axis.size))]
+        ids = lines["index of bdd variables"].split()
+        if len(ids) != len(order):
+            raise ValueError("it has the wrong number of BDD variables")
+        bits = dict(zip(map(int, ids), order, strict=True))
+        return ScotsController(axes, None, _points(axes, bits, mark + body, path), rounding=1e-5)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(
+            f"{path} is damaged: the line '#scots {error.args[0]}' is missing"
+        ) from None
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+
+
+def _points(axes: list[StateAxis], bits: dict[int, Bit], data: bytes, path: Path) -> Array:
     try:
         loaded = dddmp.read(data)
         order = [bits.pop(name) for name in loaded.ids]
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}") from None
     except KeyError:
-        raise InputError(f"{path} uses variables that its .scs file does not list") from None
+        raise InputError(f"{path} uses variables that its grid does not list") from None
     encoding = Encoding(tuple(axis.size for axis in axes), (*order, *bits.values()))
     if len(encoding.bits) != sum(width(axis.size) for axis in axes):
         raise ValueError("two dimensions share a BDD variable")
-    return ScotsController(axes, None, to_points(encoding, loaded.diagram))
+    return to_points(encoding, loaded.diagram)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..model import grid
-from ..model.claims import claim
 from ..policies.policy import Policy, rule_of
 from ..runtime.files import replacing, write_text
 from ..simulation.traces import Trace
@@ -43,21 +42,26 @@ def write_npz(subject: Subject, path: Path) -> list[Path]:
         "state_names": [axis.name for axis in model.states],
         "input_names": [axis.name for axis in model.inputs],
         "input_values": model.input_values,
-        "claim": claim(model),
+        "claim": controller.claim,
+        "goal": model.goal.kind,
         "between_samples": model.between_samples,
         "cells": pairs.cells,
         "states": grid.points(model.states, pairs.cells).T,
     }
-    for key in ("first", "step", "size", "periodic"):
+    for key in ("origin", "first", "step", "size", "periodic", "readings", "exits"):
         arrays[key] = [getattr(axis, key) for axis in model.states]
     if isinstance(subject, Policy):
         rule = rule_of(subject)
-        arrays["table"] = rule.inputs[0]
+        arrays["table"] = rule.inputs if model.goal.has_totals else rule.inputs[0]
         if rule.has_credit:
             arrays |= {"fallback": rule.inputs[1], "earnings": rule.earnings}
             arrays["most_credit"] = rule.most_credit
     else:
         arrays |= {"offsets": pairs.offsets, "inputs": pairs.inputs}
+        for k, leg in enumerate(controller.legs[1:], start=1):
+            arrays |= {f"offsets{k}": leg.pairs.offsets, f"inputs{k}": leg.pairs.inputs}
+    if controller.legs:
+        arrays["ranks"] = [np.where(leg.wins, leg.ranks, -1) for leg in controller.legs]
     with replacing(path, mark=b"input_values.npy") as file:
         write_arrays(file, arrays)
     return [path]

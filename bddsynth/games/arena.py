@@ -48,6 +48,7 @@ class Arena:
     memoryless: Graph
     with_memory: Graph
     strides: Array  # What a step along each axis adds to a position in `row_at`.
+    leaves: Array  # Flags the pairs that surely leave through an exit.
 
     def graph(self, has_memory: bool) -> Graph:
         return self.with_memory if has_memory else self.memoryless
@@ -100,7 +101,9 @@ def build_arena(
         first_layer=np.zeros(rows, dtype=np.int16),
         stop_layer=np.ones(rows, dtype=np.int16),
     )
-    return Arena(pairs, memoryless, _layered(memoryless, input_count), steps)
+    return Arena(
+        pairs, memoryless, _layered(memoryless, input_count), steps, np.zeros(len(pairs), np.bool_)
+    )
 
 
 def _layered(flat: Graph, layers: int) -> Graph:

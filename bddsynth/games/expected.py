@@ -66,12 +66,13 @@ def solve_expected(
     pairs = len(graph.inputs)
     play = Play(graph, cost)
     # No pair shares its move.
-    play.graph = graph._replace(move_of=np.arange(pairs, dtype=np.int32))
+    every = np.arange(pairs, dtype=np.int32)
+    play.graph = graph._replace(move_of=every)
     weights, unit = step_weights(discount), cost.unit
     value, mean, step = np.zeros((3, pairs))
     for sweep in range(_MAX_SWEEPS):
         play.improve_controller(value, weights, VALUES_ONLY)
-        in_chunks(_expect, pairs, graph, chance, play.node_value, mean)
+        in_chunks(expect, pairs, graph, chance, every, play.node_value, mean)
         np.subtract(mean, value, out=step)
         spread = float(np.ptp(step))
         progress(Progress("expected cost", sweep, None, f"spread {spread:.1e}"))
@@ -85,13 +86,14 @@ def solve_expected(
 
 
 @kernel
-def _expect(
-    start: int, stop: int, graph: Graph, chance: Chance, node_value: Array, mean: Array
-) -> None:
-    """The weighted mean of the node values after each pair."""
+def expect(
+    start: int, stop: int, graph: Graph, chance: Chance, pairs: Array, node_value: Array,
+    mean: Array,
+) -> None:  # fmt: skip
+    """The weighted mean of the node values after each of the pairs."""
     position, weight = np.empty(chance.most_cells, np.int64), np.empty(chance.most_cells)
     ends, chances, row_at = chance.ends, chance.chances, graph.row_at
-    for pair in range(start, stop):
+    for pair in pairs[start:stop]:
         position[0], weight[0], size = chance.corner[pair], 1.0, 1
         for axis in range(1, len(chance.strides)):  # Each axis multiplies the runs listed so far.
             first, last = ends[chance.pattern[pair, axis]], ends[chance.pattern[pair, axis] + 1]

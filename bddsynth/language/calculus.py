@@ -6,7 +6,7 @@ At a kink (`abs`, `min`, `max`) the derivative's interval holds both one-sided s
 
 from collections.abc import Callable, Mapping, Sequence
 
-from .expression import ONE, ZERO, Expr, apply, walk
+from .expression import ONE, ZERO, Expr, apply, variable, walk
 
 #: The slope of each function of one argument, from the argument `a` and the result `r`.
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -45,6 +45,30 @@ def jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
     """Entry [i][j] is the derivative of root i by variable j."""
     columns = [derivative(roots, {name: ONE}) for name in names]
     return [[column[i] for column in columns] for i in range(len(roots))]
+
+
+def increment(expression: Expr, name: str) -> Expr:
+    """`expression` minus the variable, with the variable cancelled where its form allows that."""
+    x, less = variable(name), dict[Expr, Expr]()
+    for node in walk([expression]):
+        op, args = node.op, node.args
+        moving = [name in arg.variables for arg in args]
+        if node is x:
+            less[node] = ZERO
+        elif op in ("add", "sub") and moving[0] and (op == "sub" or less[args[1]] is not ZERO):
+            less[node] = apply(op, less[args[0]], args[1])
+        elif op == "add" and moving[1]:
+            less[node] = args[0] + less[args[1]]
+        elif op == "mul" and moving.count(True) == 1:
+            inner, factor = args if moving[0] else args[::-1]
+            less[node] = factor * less[inner] + (factor - 1) * x
+        elif op in ("min", "max"):
+            less[node] = apply(op, *(less[arg] for arg in args))
+        elif op == "if":
+            less[node] = apply(op, args[0], less[args[1]], less[args[2]])
+        else:
+            less[node] = node - x
+    return less[expression]
 
 
 def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:

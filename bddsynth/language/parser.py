@@ -5,8 +5,11 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..errors import unknown
+from ..text import printable
+from . import habits
 from .expression import Expr, apply, evaluate, fold, number, variable
 from .rounding import rounding_slack
 
@@ -30,6 +33,15 @@ _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 class ExpressionError(ValueError):
     """An expression cannot be read. The caller knows which key holds it."""
 
+    def __init__(self, cause: str, at: int | None = None) -> None:
+        super().__init__(cause)
+        self.at = at  # The position of the fault; by default, that of the token last read.
+
+
+class Definition(NamedTuple):
+    expression: Expr
+    is_condition: bool = False
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -40,6 +52,7 @@ class Scope:
     inputs: Collection[str] = ()  # Those variables that take finitely many values.
     has_previous: bool = False  # Whether `prev(input)` is allowed.
     elsewhere: Collection[str] = ()  # Names of the model that are not allowed here.
+    definitions: Mapping[str, Definition] = field(default_factory=dict)
 
 
 def previous(name: str) -> str:
@@ -63,13 +76,33 @@ def names_in(text: str) -> set[str]:
 
 def parse(text: str, scope: Scope, *, condition: bool = False) -> Expr:
     """Read a formula, or with `condition` a comparison. Constant parts become one double."""
+    return read(text, scope, condition=condition).expression
+
+
+def read(text: str, scope: Scope, *, condition: bool = False) -> Definition:
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"{len(text):,} characters long; the limit is {MAX_LENGTH:,}")
-    parser = _Parser(canonical(text), scope)
-    result = parser.disjunction()
-    if parser.token:
-        raise parser.unexpected("an operator such as '*'")
-    return parser.as_condition(result) if condition else result
+    text = canonical(text).strip()
+    parser = _Parser(scope)
+    try:
+        parser.split(text)
+        result = parser.disjunction()
+        if parser.token:
+            raise parser.unexpected("an operator such as '*'")
+        if condition:
+            parser.as_condition(result)
+    except ExpressionError as error:
+        at = parser.last_read if error.at is None else error.at
+        raise ExpressionError(f"{error}\n{_pointed_at(text, at)}") from None
+    return Definition(result, result in parser.conditions)
+
+
+def _pointed_at(text: str, at: int) -> str:
+    """Two lines: the text around a position, and a mark beneath it."""
+    before, after = (printable(re.sub(r"\s", " ", part)) for part in (text[:at], text[at:]))
+    before = before if len(before) <= 46 else f"…{before[-45:]}"
+    after = after if len(after) <= 28 else f"{after[:27]}…"
+    return f"    {before}{after}\n    {' ' * len(before)}^"
 
 
 def _call(op: str, *args: Expr | float) -> Expr:
@@ -116,16 +149,25 @@ FUNCTIONS: dict[str, tuple[int, int, Callable[..., Expr]]] = {
 class _Parser:
     """Recursive descent, with one method per level of precedence, loosest first."""
 
-    def __init__(self, text: str, scope: Scope) -> None:
-        self.scope = scope
-        self.tokens = [""]  # Reversed; the empty token marks the end.
-        for token, stray in reversed(_TOKEN.findall(text.strip())):
-            if stray:
-                hint = "; write '==' to compare" if stray == "=" else ""
-                raise ExpressionError(f"the character {stray!r} has no meaning here{hint}")
-            self.tokens.append(token)
-        self.depth = 0
+    def __init__(self, scope: Scope) -> None:
+        self.scope, self.depth = scope, 0
+        self.tokens: list[str] = []  # Reversed. The empty token marks the end.
+        self.starts: list[int] = []  # Their positions in the text, which stay when they are read.
         self.conditions: set[Expr] = set()
+
+    def split(self, text: str) -> None:
+        matches = list(_TOKEN.finditer(text))
+        for match in matches:
+            if match[2]:
+                advice = habits.for_character(text, match.start(2))
+                cause = f"the character {match[2]!r} has no meaning here"
+                raise ExpressionError(f"{cause}; {advice}" if advice else cause, match.start(2))
+        self.tokens = ["", *(match[1] for match in reversed(matches))]
+        self.starts = [len(text), *(match.start(1) for match in reversed(matches))]
+
+    @property
+    def last_read(self) -> int:
+        return self.starts[min(len(self.tokens), len(self.starts) - 1)]
 
     @property
     def token(self) -> str:
@@ -140,7 +182,9 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> ExpressionError:
         found = repr(self.token) if self.token else "the end of the expression"
-        return ExpressionError(f"expected {wanted}, but found {found}")
+        return ExpressionError(
+            f"expected {wanted}, but found {found}", self.starts[len(self.tokens) - 1]
+        )
 
     def nested(self, rule: Callable[[], Expr]) -> Expr:
         self.depth += 1
@@ -233,7 +277,7 @@ class _Parser:
         if not self.token.isidentifier() or self.token in KEYWORDS:
             raise self.unexpected("a number, a name or '('")
         name = self.tokens.pop()
-        return self.function(name) if self.take("(") else self.named(name)
+        return self.function(name) if self.token == "(" else self.named(name)
 
     def named(self, name: str) -> Expr:
         scope = self.scope
@@ -241,14 +285,33 @@ class _Parser:
             return variable(name)
         if name in scope.parameters:
             return number(scope.parameters[name])
-        allowed = [*scope.variables, *scope.parameters, "pi"]
+        allowed = [n for n in (*scope.variables, *scope.parameters, "pi") if n.isidentifier()]
+        if name in scope.definitions:
+            return self.defined(name)
+        allowed += [
+            n for n, d in scope.definitions.items() if d.expression.variables <= {*scope.variables}
+        ]
         if name in scope.elsewhere:
             raise ExpressionError(f"{name!r} cannot be used here; only {', '.join(allowed)} can")
         if name in CONSTANTS:
             return number(CONSTANTS[name])
+        if advice := habits.for_name(name):
+            raise ExpressionError(f"unknown name {name!r}; {advice}")
         raise ExpressionError(unknown("name", name, allowed))
 
+    def defined(self, name: str) -> Expr:
+        scope, (expression, is_condition) = self.scope, self.scope.definitions[name]
+        allowed = {*scope.variables, *map(previous, scope.inputs if scope.has_previous else ())}
+        if barred := expression.variables - allowed:
+            raise ExpressionError(f"{name!r} depends on {min(barred)}, which cannot be used here")
+        if is_condition:
+            self.conditions.add(expression)
+        return expression
+
     def function(self, name: str) -> Expr:
+        if name not in FUNCTIONS and name != "prev":
+            raise self.no_function(name)
+        self.expect("(")
         args = [self.nested(self.disjunction)]
         while self.take(","):
             args.append(self.nested(self.disjunction))
@@ -261,8 +324,6 @@ class _Parser:
             ):
                 raise ExpressionError("prev() takes the name of one input, and only in a cost")
             return variable(previous(args[0].name))
-        if name not in FUNCTIONS:
-            raise ExpressionError(unknown("function", name, FUNCTIONS))
         fewest, most, build = FUNCTIONS[name]
         if not fewest <= len(args) <= most:
             wanted = fewest if fewest == most else f"{fewest} to {most}"
@@ -270,3 +331,11 @@ class _Parser:
         if name == "if":
             self.as_condition(args[0])
         return build(*args)
+
+    def no_function(self, name: str) -> ExpressionError:
+        scope = self.scope
+        if name in (*scope.variables, *scope.parameters, *scope.definitions, *CONSTANTS):
+            return ExpressionError(f"{name!r} is not a function; to multiply, write {name}*(...)")
+        if advice := habits.for_function(name):
+            return ExpressionError(f"unknown function {name!r}; {advice}")
+        return ExpressionError(unknown("function", name, FUNCTIONS))

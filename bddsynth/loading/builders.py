@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ModelError
 from ..model.problem import Model
+from .notes import with_notes
 from .schema import model_from_document
 
 
@@ -27,7 +29,7 @@ def build_model(**tables: Any) -> Model:
     ... )
     <Model 'model': 21 cells, 3 inputs>
     """
-    return model_from_document(plain_data(tables, ""))
+    return with_notes(model_from_document(plain_data(tables, "")))
 
 
 def linear_model(system: Any, B: Any = None, *, E: Any = None, **tables: Any) -> Model:
@@ -35,9 +37,11 @@ def linear_model(system: Any, B: Any = None, *, E: Any = None, **tables: Any) ->
 
     Parameters
     ----------
-    system : array or state-space object
-        The matrix A, or an object with `A`, `B` and `dt`, such as a python-control `StateSpace`.
-        A discrete-time system gives a discrete-time model.
+    system : array, state-space object or transfer function
+        The matrix A; an object with `A`, `B` and `dt`, such as a python-control `StateSpace`; or
+        one with `num`, `den` and `dt`, from python-control or scipy. The first state of a transfer
+        function is its output. Without zeros, the others are the output's derivatives, or in
+        discrete time its next values. A discrete-time system gives a discrete-time model.
     B, E : array, optional
         One column for each input, and one for each disturbance.
     **tables
@@ -47,11 +51,11 @@ def linear_model(system: Any, B: Any = None, *, E: Any = None, **tables: Any) ->
     document, A = plain_data(tables, ""), system
     if "dynamics" in document:
         raise ModelError("dynamics: a linear model takes its dynamics from the matrices")
-    if hasattr(system, "B"):
+    if hasattr(system, "B") or hasattr(system, "den"):
         if B is not None:
             raise ModelError("B: the system already has a B; pass disturbances' columns as E")
-        A, B, period = system.A, system.B, getattr(system, "dt", None)
-        if period:
+        A, B = (system.A, system.B) if hasattr(system, "B") else _realized(system)
+        if period := getattr(system, "dt", None):
             document["time"] = "discrete"
             if period is not True and document.setdefault("sampling_time", period) != period:
                 raise ModelError(f"sampling_time: differs from the system's dt = {period}")
@@ -63,6 +67,32 @@ def linear_model(system: Any, B: Any = None, *, E: Any = None, **tables: Any) ->
             row += [f"{value!r}*{name}" for value, name in zip(values, names, strict=True) if value]
     document["dynamics"] = {s: " + ".join(row) or "0" for s, row in zip(states, terms, strict=True)}
     return build_model(**document)
+
+
+def _realized(system: Any) -> tuple[Array, Array]:
+    """A and B in observability form: each state is fed by the next, and B holds the first terms
+    of the transfer function's series in 1/s.
+    """
+    try:
+        above, below = (
+            np.atleast_1d(np.squeeze(np.array(p, float))) for p in (system.num, system.den)
+        )
+    except ValueError:
+        above = below = np.zeros((2, 2))
+    if (
+        above.ndim > 1
+        or below.ndim > 1
+        or getattr(system, "ninputs", 1) * getattr(system, "noutputs", 1) > 1
+    ):
+        raise ModelError("system: a transfer function must have one input and one output")
+    above, below = np.trim_zeros(above, "f"), np.trim_zeros(below, "f")
+    order = len(below) - 1
+    if len(above) > order:
+        raise ModelError("system: the output is a state, so there must be more poles than zeros")
+    A = np.eye(order, k=1)
+    A[-1] = -below[:0:-1] / below[0]
+    series = np.polydiv(np.r_[np.zeros(order - len(above)), above, np.zeros(order)], below)[0]
+    return A, series[-order:, None]
 
 
 def _matrix(label: str, given: Any, rows: int, columns: int) -> list[list[float]]:

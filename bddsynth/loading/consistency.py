@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ModelError
 from ..language.expression import evaluate
 from ..model.grid import StateAxis
@@ -19,10 +20,7 @@ def check_periodicity(model: Model) -> None:
     periodic = [state for state in model.states if state.periodic]
     if not periodic:
         return
-    random = np.random.default_rng(0)
-    ranged: tuple[StateAxis | Disturbance, ...] = (*model.states, *model.disturbances)
-    point = {item.name: random.uniform(item.low, item.high, _SAMPLES) for item in ranged}
-    point |= {axis.name: random.choice(axis.centres, _SAMPLES) for axis in model.inputs}
+    point = _sample(model)
     here = evaluate(model.dynamics, point)
     for turned in periodic:
         there = evaluate(model.dynamics, point | {turned.name: point[turned.name] + turned.period})
@@ -37,6 +35,15 @@ def check_periodicity(model: Model) -> None:
                 )
 
 
+def check_ranges(model: Model) -> None:
+    """Refuse a varying range that is reversed everywhere. The proofs take its ends in any order."""
+    for disturbance in model.disturbances:
+        if disturbance.ends is not None:
+            low, high = evaluate(disturbance.ends, _sample(model))
+            if (low > high).any() and not (low < high).any():
+                raise ModelError(f"disturbances.{disturbance.name}.range: the range is reversed")
+
+
 def check_signals(model: Model) -> None:
     """Signals must stay in their ranges. A simulation checks every value it uses as well."""
     steps = np.arange(20_000.0)
@@ -44,11 +51,20 @@ def check_signals(model: Model) -> None:
         steps = np.concatenate([np.arange(0, 100, 0.01), steps + steps * 0.618 % 1])
     times = np.sort(steps) * model.sampling_time
     for scenario in model.scenarios.values():
-        signals = evaluate(scenario.signals, {TIME: times})
-        for disturbance, values in zip(model.disturbances, signals, strict=True):
+        for disturbance, signal in zip(model.disturbances, scenario.signals, strict=True):
+            if disturbance.ends is not None:
+                continue
+            (values,) = evaluate([signal], {TIME: times})
             low, high = signal_limits(disturbance)
             outside = np.flatnonzero(~((low <= values) & (values <= high)))
             if outside.size:
                 raise signal_error(
                     scenario.name, disturbance, times[outside[0]], values[outside[0]]
                 )
+
+
+def _sample(model: Model) -> dict[str, Array]:
+    random = np.random.default_rng(0)
+    ranged: tuple[StateAxis | Disturbance, ...] = (*model.states, *model.disturbances)
+    point = {item.name: random.uniform(item.low, item.high, _SAMPLES) for item in ranged}
+    return point | {axis.name: random.choice(axis.centres, _SAMPLES) for axis in model.inputs}

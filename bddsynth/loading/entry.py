@@ -9,7 +9,16 @@ from typing import Any
 
 from ..errors import ModelError, unknown
 from ..language.expression import Expr, number
-from ..language.parser import ExpressionError, Scope, canonical, parse
+from ..language.parser import (
+    KEYWORDS,
+    Definition,
+    ExpressionError,
+    Scope,
+    canonical,
+    names_in,
+    parse,
+    read,
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,24 @@ class Entry:
         if self.text() not in names:
             raise self.error(unknown(kind, self.value, names))
         return self.text()
+
+    def name(self, written: str) -> str:
+        """This entry's key as a name that expressions can use."""
+        name = canonical(written).strip()
+        if not name.isidentifier() or name in KEYWORDS or names_in(name) != {name}:
+            raise self.error(
+                "a name is a letter followed by letters, digits or underscores, "
+                "and is not 'and', 'or' or 'not'"
+            )
+        return name
+
+    def definition(self, scope: Scope) -> Definition:
+        if not isinstance(self.value, str):
+            return Definition(self.formula(scope))
+        try:
+            return read(self.value, scope)
+        except ExpressionError as error:
+            raise self.error(str(error)) from None
 
     def flag(self) -> bool:
         if not isinstance(self.value, bool):

@@ -1,6 +1,7 @@
 """Finding, decoding and overriding model files."""
 
 import codecs
+import copy
 import os
 import re
 import tomllib
@@ -13,6 +14,7 @@ from typing import Any
 from ..errors import ModelError, unknown
 from ..model.problem import Model
 from .builders import plain_data
+from .notes import with_notes
 from .schema import model_from_document
 
 MAX_FILE_BYTES = 1_000_000
@@ -28,6 +30,11 @@ _STRING_OR_COMMENT = re.compile(
 )
 #: Bytes that are not UTF-8, as the Western Windows code page reads them.
 _WINDOWS = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
+#: To set one of these keys of an axis is to drop the other.
+_RIVALS = {
+    "states": {"step": "cells", "cells": "step"},
+    "inputs": {"step": "count", "count": "step"},
+}
 _BARE = str.maketrans({"−": "-", "–": "-", "\u200b": "", "\ufeff": "", "\x1a": ""})
 
 
@@ -48,6 +55,21 @@ def load_model(
     ModelError
         With the key at fault and the cause.
     """
+    return with_notes(edited(read_document(source), overrides or {}))
+
+
+def edited(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Model:
+    return model_from_document(with_overrides(document, overrides))
+
+
+def with_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    result = copy.deepcopy(dict(document))
+    for key, value in overrides.items():
+        _override(result, key, value)
+    return result
+
+
+def read_document(source: str | os.PathLike[str]) -> dict[str, Any]:
     path = _find(source)
     try:
         with path.open("rb") as file:
@@ -59,9 +81,7 @@ def load_model(
         raise ModelError(f"{path} has {size:,} bytes; the limit for a model is {MAX_FILE_BYTES:,}")
     document = read_toml(_decode(data, path), path.name)
     document.setdefault("name", path.stem)
-    for key, value in (overrides or {}).items():
-        _override(document, key, value)
-    return model_from_document(document)
+    return document
 
 
 def bundled_models() -> dict[str, Path]:
@@ -83,13 +103,20 @@ def read_toml(text: str, origin: str) -> dict[str, Any]:
     except ValueError as error:
         where = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(where[1]) - 1].strip()[:100] if where else ""
-        hint = ""
-        if re.search("[“”‘’]", line):
-            hint = "; use straight quotes"
-        elif "Invalid value" in str(error):
-            hint = "; an expression needs quotes"
+        hint = _toml_hint(line, str(error))
         shown = f" in: {line}" if line else ""
         raise ModelError(f"{origin} is not valid TOML: {error}{hint}{shown}") from None
+
+
+def _toml_hint(line: str, error: str) -> str:
+    bare = _STRING_OR_COMMENT.sub('""', line)
+    if re.search("[“”‘’]", line):
+        return "; use straight quotes"
+    if match := re.search(r"[=\[,]\s*([-+]?[\d.]+\s*[*/^]\s*[\w.*/^]+)", bare):
+        return f'; an expression needs quotes: write "{match[1]}"'
+    if match := re.search(r"[=\[,]\s*([-+]?)(\.\d+|\d+\.(?!\d))", bare):
+        return f"; a point needs a digit on each side: write {float(match[1] + match[2])}"
+    return "; an expression needs quotes" if "Invalid value" in error else ""
 
 
 def _repair(bare: str) -> str:
@@ -138,7 +165,7 @@ def _override(document: dict[str, Any], key: str, value: Any) -> None:
     *parents, last = key.split(".")
     table = document
     for depth, name in enumerate(parents):
-        if depth > 0 and name not in table:
+        if depth > 0 and name not in table and not (depth == 2 and name == "disturbances"):
             raise ModelError(f"{key}: {unknown('key', name, table)}")
         table = table.setdefault(name, {})
         if not isinstance(table, dict):
@@ -150,3 +177,5 @@ def _override(document: dict[str, Any], key: str, value: Any) -> None:
         del table[last]
     else:
         table[last] = plain_data(value, key)
+        if len(parents) == 2 and last in _RIVALS.get(parents[0], {}):
+            table.pop(_RIVALS[parents[0]][last], None)

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ..language.parser import Scope
 from ..model.grid import InputAxis, StateAxis, multiples_inside, shape, tidy
 from ..model.problem import Disturbance
 from .entry import Entry
@@ -15,44 +17,80 @@ MAX_INPUTS = 2**15 - 1
 MAX_AXES = 30  # Tables over states, inputs and previous inputs must fit numpy's 64 dimensions.
 
 
+_EXITS = {"low": (True, False), "high": (False, True), "both": (True, True)}
+
+
 def state(name: str, entry: Entry) -> StateAxis:
-    fields = entry.fields(["range", "step"], ["unit", "periodic", "measurement_error"])
+    optional = ["step", "cells", "unit", "periodic", "measurement_error", "limits", "exit"]
+    fields = entry.fields(["range"], optional)
     low, high = fields["range"].range()
-    step, first, size = _steps(fields, MAX_AXIS_CELLS, "cells")
-    periodic = "periodic" in fields and fields["periodic"].flag()
-    if periodic:
-        size = max(round((high - low) / step), 1)
-        if abs(size * step - (high - low)) > 1e-11 * step:
-            raise fields["step"].error(
-                f"must divide the period {high - low:.15g} of a periodic state; "
-                f'try step = "{(high - low)!r} / {size}"'
-            )
-    error = (
-        fields["measurement_error"].positive(or_zero=True) if "measurement_error" in fields else 0
-    )
-    return StateAxis(name, low, high, step, first, size, _unit(fields), periodic, error)
+    if _spacing(entry, fields, "cells") == "cells":
+        size = _count(fields, "cells", 1, MAX_AXIS_CELLS)
+        step = (high - low) / size
+        axis = StateAxis(name, low, high, step, 0, size, by_count=True)
+    else:
+        axis = StateAxis(name, low, high, *_steps(fields, MAX_AXIS_CELLS, "cells"))
+    axis = replace(axis, unit=_unit(fields))
+    if "measurement_error" in fields:
+        axis = replace(axis, measurement_error=fields["measurement_error"].positive(or_zero=True))
+    if "exit" in fields:
+        axis = replace(axis, exits=_EXITS[fields["exit"].choice("side", _EXITS)])
+    if "limits" in fields:
+        axis = replace(axis, limits=fields["limits"].range(open_ends=True))
+        if not max(axis.readings[0], axis.edges[0]) < min(axis.readings[1], axis.edges[1]):
+            raise fields["limits"].error("leave no room on the state's grid")
+    return _periodic(axis, fields) if "periodic" in fields and fields["periodic"].flag() else axis
+
+
+def _periodic(axis: StateAxis, fields: dict[str, Entry]) -> StateAxis:
+    for key in ("limits", "exit"):
+        if key in fields:
+            raise fields[key].error("a periodic state has no ends")
+    size = max(round(axis.period / axis.step), 1)
+    if "step" in fields and abs(size * axis.step - axis.period) > 1e-11 * axis.step:
+        raise fields["step"].error(
+            f"must divide the period {axis.period:.15g} of a periodic state; "
+            f'try step = "{axis.period!r} / {size}"'
+        )
+    return replace(axis, size=size, periodic=True)
 
 
 def input_axis(name: str, entry: Entry) -> InputAxis:
-    fields = entry.fields([], ["values", "range", "step", "unit"])
-    if "values" not in fields:
-        fields = entry.fields(["range", "step"], ["unit"])
-        step, first, size = _steps(fields, MAX_INPUTS, "values")
-        values = tidy((first + np.arange(size)) * step).tolist()
-    elif "range" in fields or "step" in fields:
-        raise entry.error("give either values, or range and step, but not both")
-    else:
-        values = [item.number() for item in fields["values"].items()]
-        if not values:
-            raise fields["values"].error("the list is empty")
-        if len(set(values)) < len(values):
-            raise fields["values"].error("a value is listed twice")
-    return InputAxis(name, tuple(values), _unit(fields))
+    fields = entry.fields([], ["values", "range", "step", "count", "unit"])
+    if "values" in fields:
+        if fields.keys() & {"range", "step", "count"}:
+            raise entry.error("give either values, or range and step, but not both")
+        return _listed(name, fields["values"], _unit(fields))
+    low, high = entry.fields(["range"], ["step", "count", "unit"])["range"].range()
+    if _spacing(entry, fields, "count") == "count":
+        last = _count(fields, "count", 2, MAX_INPUTS) - 1
+        inner = tidy(np.array([(low * (last - k) + high * k) / last for k in range(1, last)]))
+        inner[np.abs(inner) < 1e-14 * (high - low)] = 0
+        return InputAxis(name, (low, *inner.tolist(), high), _unit(fields))
+    step, first, size = _steps(fields, MAX_INPUTS, "values")
+    values = tidy((first + np.arange(size)) * step).tolist()
+    return InputAxis(name, tuple(values), _unit(fields), spaced=(low, high, step))
 
 
-def disturbance(name: str, entry: Entry) -> Disturbance:
+def _listed(name: str, entry: Entry, unit: str) -> InputAxis:
+    named = entry.table() if isinstance(entry.value, dict) else {}
+    items = named.values() if isinstance(entry.value, dict) else entry.items()
+    values = tuple(item.number() for item in items)
+    if not values:
+        raise entry.error("the list is empty")
+    if len(set(values)) < len(values):
+        raise entry.error("a value is listed twice")
+    return InputAxis(name, values, unit, tuple(item.name(key) for key, item in named.items()))
+
+
+def disturbance(name: str, entry: Entry, of_pairs: Scope) -> Disturbance:
     fields = entry.fields(["range"], ["unit"])
-    return Disturbance(name, *fields["range"].range(), _unit(fields))
+    given = fields["range"]
+    if isinstance(given.value, list) and len(given.value) == 2:
+        low, high = (end.formula(of_pairs) for end in given.items())
+        if low.variables or high.variables:
+            return Disturbance(name, -1.0, 1.0, _unit(fields), (low, high))
+    return Disturbance(name, *given.range(), _unit(fields))
 
 
 def check_sizes(
@@ -61,12 +99,12 @@ def check_sizes(
     inputs_entry: Entry,
     inputs: Sequence[InputAxis],
 ) -> None:
+    if not states:
+        raise states_entry.error("the table is empty; a model needs at least one")
     for entry, sizes, limit, noun in (
         (states_entry, shape(states), MAX_CELLS, "cells"),
         (inputs_entry, shape(inputs), MAX_INPUTS, "inputs"),
     ):
-        if not sizes:
-            raise entry.error("the table is empty; a model needs at least one")
         if math.prod(sizes) > limit:
             raise entry.error(
                 f"the grid has {' × '.join(f'{size:,}' for size in sizes)} = "
@@ -75,6 +113,25 @@ def check_sizes(
     if len(states) + len(inputs) > MAX_AXES:
         count = len(states) + len(inputs)
         raise states_entry.error(f"{count} states and inputs in all; the limit is {MAX_AXES}")
+
+
+def _spacing(entry: Entry, fields: dict[str, Entry], other: str) -> str:
+    """Which of two keys says how fine the axis is."""
+    if "step" in fields and other in fields:
+        raise entry.error(f"give either step or {other}, but not both")
+    if "step" not in fields and other not in fields:
+        search = ", or let `bddsynth suggest` find one" if other == "cells" else ""
+        raise entry.child("step", None).error(f"missing; give step or {other}{search}")
+    return "step" if "step" in fields else other
+
+
+def _count(fields: dict[str, Entry], key: str, least: int, most: int) -> int:
+    count, (low, high) = fields[key].number(), fields["range"].range()
+    if not (count.is_integer() and least <= count <= most):
+        raise fields[key].error(f"must be a whole number from {least} to {most:,}, not {count:g}")
+    if not 1e-12 * max(abs(low), abs(high)) < (high - low) / count < math.inf:
+        raise fields["range"].error("is too narrow, or too wide, to be divided")
+    return int(count)
 
 
 def _steps(fields: dict[str, Entry], limit: int, noun: str) -> tuple[float, int, int]:

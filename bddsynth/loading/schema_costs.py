@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
-from ..language.expression import Expr, apply, fold, total, variable
+from ..language.expression import ONE, ZERO, Expr, apply, fold, total, variable
 from ..language.parser import Scope, previous
 from ..model.grid import InputAxis, StateAxis
 from ..model.problem import Combination
@@ -14,6 +14,7 @@ from .schema_sets import distance_from
 
 #: The keys that each kind of cost requires, and those that it may have.
 _COST_KEYS: dict[str, tuple[list[str], list[str]]] = {
+    "time": ([], []),
     "switches": ([], []),
     "reference": (["target"], []),
     "energy": ([], ["idle"]),
@@ -55,8 +56,11 @@ def _cost(
     fields = entry.fields(["kind", *required], optional)
     changes = [variable(axis.name) - variable(previous(axis.name)) for axis in inputs]
     match kind:
+        case "time":
+            return ONE
         case "switches":
-            return fold("max", (apply("lt", 0, apply("abs", change)) for change in changes))
+            changed = [apply("lt", 0, apply("abs", change)) for change in changes]
+            return fold("max", changed or [ZERO])
         case "input_change":
             return total(change**2 for change in changes)
         case "reference":

@@ -1,10 +1,11 @@
-"""Reading the table `safe`, and the regions that it is made of."""
+"""Reading the tables `safe` and `goal`, and the regions that they are made of."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..language.expression import ONE, Expr, apply, fold, variable
 from ..language.parser import Scope, parse
+from ..model.goal import Goal
 from ..model.grid import StateAxis
 from .entry import Entry
 
@@ -35,11 +36,27 @@ def safe_set(entry: Entry, states: Sequence[StateAxis], scope: Scope, discrete: 
     return SafeSet(ranges, conditions, between_samples)
 
 
+def goal(entry: Entry, states: Sequence[StateAxis], scope: Scope) -> Goal:
+    kinds = entry.table(["reach", "settle", "patrol"])
+    if len(kinds) > 1:
+        raise entry.error(f"has {' and '.join(kinds)}; give one of them")
+    if not kinds:
+        return Goal()
+    ((kind, field),) = kinds.items()
+    items = field.items() if isinstance(field.value, list) else [field]
+    if not items:
+        raise field.error("the list is empty")
+    if kind == "settle" and len(items) > 1:
+        raise field.error("takes one region; join several with 'or'")
+    axes = {state.name: state for state in states}
+    return Goal(kind, {item.key: _region(item, axes, scope) for item in items})
+
+
 def _region(entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:
     """A condition, written as a comparison or as a table of ranges."""
     if not isinstance(entry.value, dict):
         return entry.formula(scope, condition=True)
-    sides = entry.table(scope.variables, "state or input")
+    sides = entry.table(scope.variables, "state or input" if scope.inputs else "state")
     if not sides:
         raise entry.error("the region names no state")
     return fold("min", (_within(name, side, axes, scope) for name, side in sides.items()))

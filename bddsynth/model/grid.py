@@ -5,7 +5,7 @@ Cells and inputs are numbered with the first axis varying fastest, as in SCOTS.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,7 @@ def tidy(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class StateAxis:
-    """One state. Cell k has its centre at ``(first + k) * step``."""
+    """One state. Cell k has its centre at ``origin + (first + k) * step``."""
 
     name: str
     low: float
@@ -40,6 +40,9 @@ class StateAxis:
     unit: str = ""
     periodic: bool = False
     measurement_error: float = 0.0
+    by_count: bool = False  # Whether the file gives `cells`. Then the range's ends are edges.
+    limits: tuple[float, float] = (-math.inf, math.inf)  # The plant itself stops at these.
+    exits: tuple[bool, bool] = (False, False)  # Whether it may leave below, and above.
 
     @property
     def guard(self) -> float:
@@ -60,20 +63,60 @@ class StateAxis:
     def period(self) -> float:
         return self.high - self.low
 
+    @property
+    def origin(self) -> float:
+        return self.low + self.step / 2 if self.by_count else 0.0
+
+    @property
+    def is_limited(self) -> bool:
+        return self.limits != (-math.inf, math.inf)
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        """Where the first cell begins and the last one ends."""
+        start = self.origin + (self.first - 0.5) * self.step
+        return start, start + self.size * self.step
+
     @cached_property
     def centres(self) -> Array:
-        return (self.first + np.arange(self.size)) * self.step
+        return self.origin + (self.first + np.arange(self.size)) * self.step
+
+    @property
+    def widened(self) -> tuple[Array, Array]:
+        """The least and the most that the true state can be when it is measured in each cell."""
+        low, high = self.centres - self.radius, self.centres + self.radius
+        return np.clip(low, *self.limits), np.clip(high, *self.limits)
+
+    @property
+    def readings(self) -> tuple[float, float]:
+        """A measurement that passes a limit by no more than its margin is read as one of these.
+
+        They lie a hair inside, so that a limit on the edge of a cell belongs to that cell.
+        """
+        return self.limits[0] + self.guard / 2, self.limits[1] - self.guard / 2
 
     def wrapped(self, values: Array) -> Array:
-        """The values as the plant sees them: inside the range, if the state is periodic."""
+        """The values as the plant has them: inside a periodic range, and within the limits."""
         if not self.periodic:
-            return values
+            return np.clip(values, *self.limits)
         inside = (self.low <= values) & (values < self.high)
         return np.where(inside, values, self.low + (values - self.low) % self.period)
 
+    def positions(self, values: Array) -> Array:
+        """The index of each value's cell on an axis without ends, as a float. NaN for nonsense."""
+        with np.errstate(all="ignore"):
+            if self.is_limited:
+                read = np.clip(values, *self.readings)
+                values = np.where(np.abs(values - read) <= 2 * self.margin, read, values)
+            scaled = (values - self.origin) / self.step + 0.5
+            return np.where(np.abs(scaled) < 2.0**52, np.floor(scaled) - self.first, np.nan)
+
     def index(self, value: float) -> int | None:
-        """The cell that holds `value`, or None off the grid."""
-        position = value / self.step + 0.5
+        """The cell that holds `value`, or None off the grid. As `positions`, but quick for one."""
+        if self.is_limited:
+            read = min(max(value, self.readings[0]), self.readings[1])
+            value = read if abs(value - read) <= 2 * self.margin else value
+        position = (value - self.origin) / self.step + 0.5
         if not abs(position) < 2.0**52:
             return None
         cell = math.floor(position) - self.first
@@ -89,6 +132,9 @@ class InputAxis:
     name: str
     values: tuple[float, ...]
     unit: str = ""
+    labels: tuple[str, ...] = field(default=(), compare=False)  # The values' names, if any.
+    #: The range and the step, if the file gives those.
+    spaced: tuple[float, float, float] | None = field(default=None, compare=False)
 
     @property
     def size(self) -> int:
@@ -114,6 +160,12 @@ class InputAxis:
 
 
 Axis = StateAxis | InputAxis
+
+
+def limit_indices(axis: StateAxis) -> tuple[float, float]:
+    """The indices at which the limits are measured. They may be off the grid, or infinite."""
+    first, last = axis.positions(np.array(axis.readings))
+    return -math.inf if np.isnan(first) else first, math.inf if np.isnan(last) else last
 
 
 def shape(axes: Sequence[Axis]) -> tuple[int, ...]:
@@ -157,12 +209,20 @@ def locate_cells(axes: Sequence[StateAxis], states: Array) -> Array:
     numbers, inside = np.zeros(len(states)), np.ones(len(states), dtype=np.bool_)
     with np.errstate(all="ignore"):
         for axis, values in zip(reversed(axes), states.T[::-1], strict=True):
-            position = values / axis.step + 0.5
-            index = np.floor(position) - axis.first
+            index = axis.positions(values)
             index = index % axis.size if axis.periodic else index
-            inside &= (np.abs(position) < 2.0**52) & (index >= 0) & (index < axis.size)
+            inside &= (index >= 0) & (index < axis.size)
             numbers = numbers * axis.size + index
     return np.where(inside, numbers, -1).astype(np.int64)
+
+
+def have_left(axes: Sequence[StateAxis], states: Array) -> Array:
+    """Flags the rows of `states` that are beyond an exit."""
+    gone = np.zeros(len(states), dtype=np.bool_)
+    for axis, values in zip(axes, states.T, strict=True):
+        index = axis.positions(values)
+        gone |= (axis.exits[0] & (index < 0)) | (axis.exits[1] & (index >= axis.size))
+    return gone
 
 
 def describe(axes: Sequence[Axis], point: Sequence[float] | Array) -> str:

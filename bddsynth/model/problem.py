@@ -1,4 +1,4 @@
-"""A checked model: the plant, its safe set, its costs and its scenarios."""
+"""A checked model: the plant, its safe set, its goal, its costs and its scenarios."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,19 +10,42 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, unknown
-from ..language.expression import Expr
+from ..language.expression import Expr, apply, variable
 from . import grid
+from .goal import Goal
 from .grid import Axis, InputAxis, StateAxis
 
-TIME = "t"  # The variable of scenario signals.
+TIME = "#t"  # The time in scenario signals, which files call t.
 
 
 @dataclass(frozen=True)
 class Disturbance:
+    """A variable of the dynamics that may be anywhere from `low` to `high`.
+
+    Where the range depends on the state, the variable is the place in that range, from -1 to 1.
+    """
+
     name: str
     low: float
     high: float
     unit: str = ""
+    ends: tuple[Expr, Expr] | None = None  # Of a range that depends on states and inputs.
+
+    @property
+    def value(self) -> Expr:
+        """What the file means by the name."""
+        if self.ends is None:
+            return variable(self.name)
+        low, high = self.ends
+        return 0.5 * (low + high) + 0.5 * (high - low) * variable(self.name)
+
+    def place_of(self, value: Expr) -> Expr:
+        """The inverse of `value`. What passes a varying range is cut to it."""
+        if self.ends is None:
+            return value
+        low, high = self.ends
+        place = apply("min", apply("max", (2 * value - low - high) / (high - low), -1), 1)
+        return apply("if", apply("lt", 0, apply("abs", high - low)), place, 0)
 
     @property
     def middle(self) -> float:
@@ -46,12 +69,12 @@ class Scenario:
     name: str
     state: tuple[float, ...]
     previous_input: int
-    signals: tuple[Expr, ...]  # One for each disturbance, over TIME.
+    signals: tuple[Expr, ...]  # Over TIME, states, inputs, and values held for the disturbances.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A plant, the region that it must never leave, and what good behaviour costs.
+    """A plant, the region that it must never leave, where it should go, and what that costs.
 
     Get one from `load_model`, `build_model` or `linear_model`.
 
@@ -77,6 +100,7 @@ class Model:
     safe_ranges: Mapping[str, tuple[float, float]]  # Of states.
     safe_conditions: Mapping[str, Expr]  # All must hold. Keyed by where the file states them.
     between_samples: bool  # Whether they must hold at every instant.
+    goal: Goal
     costs: Mapping[str, Expr | Combination]
     scenarios: Mapping[str, Scenario]
     document: Mapping[str, Any] = field(default_factory=dict)  # The tables that it was read from.
@@ -90,6 +114,10 @@ class Model:
     def variables(self) -> list[str]:
         """The names of the states, the inputs and the disturbances."""
         return [axis.name for axis in self.axes] + [item.name for item in self.disturbances]
+
+    @property
+    def has_exit(self) -> bool:
+        return any(any(state.exits) for state in self.states)
 
     @property
     def cell_count(self) -> int:
@@ -108,14 +136,19 @@ class Model:
         """The number of the input nearest to each row of `values`."""
         numbers = np.zeros(len(values), dtype=np.int64)
         for axis, own in zip(reversed(self.inputs), values.T[::-1], strict=True):
-            numbers = numbers * axis.size + np.abs(own[:, None] - axis.centres).argmin(axis=1)
+            order = np.argsort(axis.centres)
+            halfway = axis.centres[order][:-1] / 2 + axis.centres[order][1:] / 2
+            numbers = numbers * axis.size + order[np.searchsorted(halfway, own)]
         return numbers
 
     def bounds(self, state: StateAxis) -> tuple[float, float]:
-        """The state's safe range, cut to the widened cells of its grid."""
+        """The state's safe range, cut to the widened cells of its grid where it has no exit."""
         low, high = self.safe_ranges.get(state.name, (-math.inf, math.inf))
         reach = state.radius + state.guard
-        return max(low, state.centres[0] - reach), min(high, state.centres[-1] + reach)
+        return (
+            low if state.exits[0] else max(low, state.centres[0] - reach),
+            high if state.exits[1] else min(high, state.centres[-1] + reach),
+        )
 
     def numbers_on(self, axes: Sequence[int], cells: Any = 0, inputs: Any = 0) -> Array:
         """The numbers of pairs on the sub-grid of `axes`: a cell's part plus an input's part."""

@@ -16,24 +16,25 @@ MAX_SUBSTEPS = 4096
 
 class Plant(NamedTuple):
     dynamics: int  # Compiled, over the model's variables.
-    signals: int  # The disturbances, compiled over time; 0 if the caller holds them for a period.
+    signals: int  # The disturbances, compiled; 0 if the caller holds them for a period.
     limits: Array  # (disturbances, 2)
+    stops: Array  # (states, 2): the states' limits
     period: float
     substeps: int  # Of the classical Runge-Kutta method; 0 in discrete time.
 
 
 class Workspace(NamedTuple):
-    values: Array  # Of the model's variables.
+    values: Array  # Of the model's variables, and then the time.
     slopes: Array  # (5, states): zeros, then those of the four stages
-    time: Array  # (1,)
     stray: Array  # The first signal outside its range: 1 + its number, the time and the value.
 
 
 def plant_of(model: Model, signals: tuple[Expr, ...] = ()) -> Plant:
     return Plant(
         compiled(model.dynamics, tuple(model.variables)),
-        compiled(signals, (TIME,)) if signals else 0,
+        compiled(signals, (*model.variables, TIME)) if signals else 0,
         np.array([signal_limits(d) for d in model.disturbances], dtype=float).reshape(-1, 2),
+        np.array([state.limits for state in model.states], dtype=float),
         float(model.sampling_time),
         0 if model.discrete else 1,
     )
@@ -76,39 +77,48 @@ def _advance_all(start: int, stop: int, plant: Plant, x: Array, u: Array, held: 
 
 @kernel
 def workspace(plant: Plant, states: int, inputs: int) -> Workspace:
-    values = np.zeros(states + inputs + len(plant.limits))
-    return Workspace(values, np.zeros((5, states)), np.zeros(1), np.zeros(3))
+    values = np.zeros(states + inputs + len(plant.limits) + 1)
+    return Workspace(values, np.zeros((5, states)), np.zeros(3))
 
 
 @leaf_kernel
 def advance(plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float) -> None:
     """Move `x` on by one period."""
     n, values, slopes = len(x), work.values, work.slopes
-    disturbances = values[n + len(u) :]
     for k in range(len(u)):
         values[n + k] = u[k]
     for k in range(len(held)):
-        disturbances[k] = held[k]
+        values[n + len(u) + k] = held[k]
     h = plant.period / max(plant.substeps, 1)
     for substep in range(max(plant.substeps, 1)):
         for stage, ahead in enumerate((0.0, h / 2, h / 2, h)):
-            if plant.signals and stage != 2:
-                sense(plant, work, time + substep * h + ahead, disturbances)
             for k in range(n):
-                values[k] = x[k] + ahead * slopes[stage, k]
+                values[k] = _stopped(plant, k, x[k] + ahead * slopes[stage, k])
+            if plant.signals:
+                sense(plant, work, held, time + substep * h + ahead)
             if not plant.substeps:
                 call(plant.dynamics, values, x)
                 return
             call(plant.dynamics, values, slopes[stage + 1])
         for k in range(n):
             x[k] += h / 6 * (slopes[1, k] + 2 * (slopes[2, k] + slopes[3, k]) + slopes[4, k])
+            x[k] = _stopped(plant, k, x[k])
 
 
 @leaf_kernel
-def sense(plant: Plant, work: Workspace, time: float, disturbances: Array) -> None:
-    """Set the disturbances to their signals at `time`."""
-    work.time[0] = time
-    call(plant.signals, work.time, disturbances)
+def _stopped(plant: Plant, state: int, value: float) -> float:
+    low, high = plant.stops[state, 0], plant.stops[state, 1]
+    return low if value < low else high if value > high else value
+
+
+@leaf_kernel
+def sense(plant: Plant, work: Workspace, held: Array, time: float) -> None:
+    """Set the workspace's disturbances to their signals, which may use its other values."""
+    disturbances = work.values[len(work.values) - 1 - len(held) : -1]
+    for k in range(len(held)):
+        disturbances[k] = held[k]
+    work.values[-1] = time
+    call(plant.signals, work.values, disturbances)
     for k, value in enumerate(disturbances):
         if not plant.limits[k, 0] <= value <= plant.limits[k, 1] and not work.stray[0]:
             work.stray[0], work.stray[1], work.stray[2] = 1 + k, time, value

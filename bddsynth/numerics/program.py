@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..language.expression import Expr
+from ..runtime import interrupts
 from ..runtime.kernels import in_chunks, kernel
 from . import interval, sharp
 from .tape import Op, Tape, record
@@ -30,11 +31,15 @@ class Program:
     ) -> None:
         used = set().union(*(output.variables for output in outputs))
         self._variables = [*carried, *sorted(used - set(carried))]
-        self._carried = len(carried)
-        self._tape = record(outputs, self._variables, self._carried, set(points))
+        self.carried = list(carried)
+        self._tape = record(outputs, self._variables, len(carried), set(points))
+
+    def __len__(self) -> int:
+        return len(self._tape.code)
 
     def __call__(self, values: Mapping[str, Bounds], repeats: int = 1) -> tuple[Array, Array]:
         """Lower and upper ends, shaped (outputs, *broadcast values). NaN where undefined."""
+        interrupts.check()
         shape = np.broadcast_shapes(*(np.shape(end) for pair in values.values() for end in pair))
         lanes = math.prod(shape)
         given = np.empty((2, len(self._variables), *shape))
@@ -43,7 +48,7 @@ class Program:
         given = given.reshape(2, len(self._variables), lanes)
         result = np.empty((2, len(self._tape.results), lanes))
         grain = 1 + 500_000 // (1 + repeats * len(self._tape.code))
-        in_chunks(_run, lanes, self._tape, given, result, self._carried, repeats, grain=grain)
+        in_chunks(_run, lanes, self._tape, given, result, len(self.carried), repeats, grain=grain)
         low, high = result.reshape(2, len(self._tape.results), *shape)
         return low, high
 
@@ -105,6 +110,21 @@ def _execute(instruction: Array, low: Array, high: Array, lanes: int) -> None:
     elif op == Op.NEG:
         for i in range(lanes):
             rl[i], rh[i] = -ah[i], -al[i]
+    elif op == Op.TOP:
+        for i in range(lanes):
+            rl[i] = rh[i] = ah[i]
+    elif op == Op.SQUARE:
+        for i in range(lanes):
+            rl[i], rh[i] = interval.square((al[i], ah[i]))
+    elif op == Op.ABS:
+        for i in range(lanes):
+            rl[i], rh[i] = interval.absolute((al[i], ah[i]))
+    elif op == Op.MIN:
+        for i in range(lanes):
+            rl[i], rh[i] = interval.minimum((al[i], ah[i]), (bl[i], bh[i]))
+    elif op == Op.MAX:
+        for i in range(lanes):
+            rl[i], rh[i] = interval.maximum((al[i], ah[i]), (bl[i], bh[i]))
     elif op == Op.MID:
         for i in range(lanes):
             rl[i] = rh[i] = 0.5 * al[i] + 0.5 * ah[i]
@@ -134,7 +154,6 @@ def _sharpen(instruction: Array, low: Array, high: Array, lanes: int) -> None:
 # fmt: off
 @kernel
 def _other(op: int, a: interval.Interval, b: interval.Interval) -> interval.Interval:
-    if op == Op.SQUARE: return interval.square(a)
     if op == Op.SIN: return interval.sin(a)
     if op == Op.COS: return interval.cos(a)
     if op == Op.TAN: return interval.tan(a)
@@ -150,11 +169,8 @@ def _other(op: int, a: interval.Interval, b: interval.Interval) -> interval.Inte
     if op == Op.SINH: return interval.sinh(a)
     if op == Op.COSH: return interval.cosh(a)
     if op == Op.TANH: return interval.tanh(a)
-    if op == Op.ABS: return interval.absolute(a)
     if op == Op.SIGN: return interval.sign(a)
     if op == Op.FLOOR: return interval.floor(a)
-    if op == Op.MIN: return interval.minimum(a, b)
-    if op == Op.MAX: return interval.maximum(a, b)
     if op == Op.LE: return interval.at_most(a, b)
     if op == Op.LT: return interval.below(a, b)
     if op == Op.DEFINED: return (0.0, 0.0) if math.isnan(a[0]) else (1.0, 1.0)

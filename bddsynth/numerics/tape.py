@@ -14,7 +14,7 @@ from ..language.expression import Expr, walk
 
 
 class Op(IntEnum):
-    """The operations of `model.expression`, then some that only make sense on intervals."""
+    """The operations of `language.expression`, then some that only make sense on intervals."""
 
     ADD, SUB, MUL, DIV, NEG, POW, SQUARE, SQRT, EXP, LOG = range(10)
     SIN, COS, TAN, ASIN, ACOS, ATAN, ATAN2, SINH, COSH, TANH = range(10, 20)
@@ -26,6 +26,7 @@ class Op(IntEnum):
     SPREAD = 33  # [-m, m], where m is the largest magnitude
     INSIDE = 34  # the first, if it lies in the interior of the second, and otherwise undefined
     DEFINED = 35  # 1 or 0
+    TOP = 36  # the upper end, as a single number
 
 
 class Tape(NamedTuple):

@@ -13,6 +13,7 @@ class Outcome:
     guarantee: float
     simulated: float
     settled: bool
+    steps: int | None = None
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,14 @@ class Implementation:
     Attributes
     ----------
     cost, objective : str
-    discount : float
+    discount : float or None
     seconds : float
         For the game and its guarantee.
     scenarios : mapping
         For each scenario that starts in the winning set: `value`, the game's value at the start;
         `guarantee`, the proven bound on the long-run average cost from there; `simulated`, the
-        average cost of a simulation; and whether that average has `settled`.
+        average cost of a simulation; and whether that average has `settled`. For `reach` and
+        `patrol` the three are totals. With a goal, `steps` bounds the steps to arrive.
     error : float or None
         For a discounted worst-case game, a proven bound on the error of its values.
     credit : bool
@@ -38,7 +40,7 @@ class Implementation:
     """
 
     cost: str
-    discount: float
+    discount: float | None
     objective: str
     seconds: float
     scenarios: Mapping[str, Outcome]

@@ -1,38 +1,43 @@
-"""From a safety controller and a cost to an implementation, by one of three objectives."""
+"""From a controller and a cost to an implementation, by one of the objectives."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import numpy as np
-
-from ..arrays import Array
 from ..errors import InputError, unknown
-from ..games.discounted import solve_discounted
-from ..games.expected import solve_expected, step_weights
-from ..games.gains import TOLERANCE
 from ..model.problem import Model
 from ..policies.cost_games import CostGames
 from ..policies.criterion import DISCOUNTS, Criterion, Discount, read_discount
-from ..policies.policy import Guard, Policy, Solution
+from ..policies.policy import Policy
+from ..policies.solution import Route, Solution
 from ..runtime.progress import Reporter, silent
 from ..synthesis.controller import Controller
-from .rollouts import improved
+from . import long_run, routes
 
 
 @dataclass(frozen=True)
 class Objective:
-    """One way to pick among the safe inputs. `OBJECTIVES` lists them."""
+    """One way to pick among the safe inputs."""
 
-    solve: Callable[[CostGames, Criterion, Reporter], Solution]
+    for_ever: Callable[[CostGames, Criterion, Reporter], Solution]
+    to_arrive: Callable[[CostGames, Criterion, Reporter], Route] | None = None
     estimates: bool = False  # Whether its values are estimates, and not those of a proved game.
+    promises: bool = False  # Whether its table depends on the scenarios' starts.
+
+
+OBJECTIVES = {
+    "worst": Objective(long_run.worst, routes.cheapest_route),
+    "guarded": Objective(long_run.guarded, promises=True),
+    "expected": Objective(long_run.expected, routes.likely_route, estimates=True),
+    "guarded-expected": Objective(long_run.guarded_expected, estimates=True, promises=True),
+}
 
 
 def optimize(
     controller: Controller,
     cost: str,
-    discount: Discount = 1,
+    discount: Discount | None = None,
     *,
     objective: str = "worst",
     progress: Reporter = silent,
@@ -44,12 +49,12 @@ def optimize(
     controller : Controller
     cost : str
         The name of one of the model's costs.
-    discount : float or str
+    discount : float or str, optional
         Per control step, from 0 to 1, as a number or as a fraction such as "49/64". With 1, the
-        long-run average is minimized.
-    objective : {"worst", "guarded", "expected"}
-        "worst" plays against the worst successor. "guarded" does the same, but keeps the best
-        possible long-run guarantee. "expected" plays against the likely successor.
+        default, the long-run average is minimized. The goals `reach` and `patrol` take none.
+    objective : {"worst", "guarded", "expected", "guarded-expected"}
+        "worst" plays against the worst successor, and "expected" against the likely one. The
+        guarded ones do the same, but keep the best possible long-run guarantee.
     progress : callable, optional
         Receives a `Progress` now and then.
     """
@@ -58,98 +63,36 @@ def optimize(
     return Policy(games, solve(games, criterion, progress))
 
 
-def solve(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
-    return OBJECTIVES[criterion.objective].solve(games, criterion, progress)
+def solve(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution | Route:
+    objective = OBJECTIVES[criterion.objective]
+    if games.model.goal.has_totals and objective.to_arrive:
+        return objective.to_arrive(games, criterion, progress)
+    return objective.for_ever(games, criterion, progress)
 
 
-def _mean_payoff(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
-    """Its guarantee is optimal everywhere, so it needs no guard."""
-    strategy, optimum = games.optimum(criterion.cost, progress)
-    return Solution(criterion, games.arena.pairs.chosen(strategy), optimum.gain, None, optimum)
-
-
-def _worst(
-    games: CostGames, criterion: Criterion, progress: Reporter, allowed: Array | None = None
-) -> Solution:
-    if criterion.discount == 1:
-        return _mean_payoff(games, criterion, progress)
-    cost = games.cost_bound(criterion.cost)
-    graph = games.arena.graph(cost.has_memory)
-    if allowed is not None:
-        cost = cost.restricted(allowed)
-    game = solve_discounted(graph, cost, criterion.discount, progress)
-    certificate = games.guarantee(criterion.cost, game.strategy, games.starts)
-    table = games.arena.pairs.chosen(game.strategy)
-    return Solution(criterion, table, game.value[graph.move_of], game.error, certificate)
-
-
-def _guarded(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
-    """The discounted game on the inputs that keep the starts' ν. docs/games.md has the proof."""
-    if criterion.discount == 1:
-        return _mean_payoff(games, criterion, progress)
-    pairs, (rows, layers) = games.arena.pairs, games.starts
-    best_strategy, optimum = games.optimum(criterion.cost, progress)
-    best = np.minimum.reduceat(optimum.gain, pairs.offsets[:-1])  # ν of each cell
-    promised = np.unique(best[rows])
-    promise = np.maximum(promised[np.searchsorted(promised[:-1], best)], best)
-
-    own = _worst(games, criterion, progress, allowed=optimum.gain <= promise[pairs.rows])
-    assert own.certificate is not None
-    first = pairs.find(rows, own.table[layers % len(own.table), rows])
-    slack = 8 * TOLERANCE * (games.cost_bound(criterion.cost).unit + np.abs(promise[rows]))
-    if (own.certificate.gain[first] <= promise[rows] + slack).all():
-        return Solution(
-            criterion,
-            own.table,
-            own.values,
-            own.error,
-            own.certificate,
-            Guard(promise, optimum, None),
-        )
-    guard = Guard(promise, optimum, pairs.chosen(best_strategy))
-    return Solution(criterion, own.table, own.values, own.error, None, guard)
-
-
-def _expected(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
-    cost = games.central_cost(criterion.cost)
-    graph = games.arena.graph(cost.has_memory)
-    game = solve_expected(graph, games.chance, cost, criterion.discount, progress)
-    pairs, discount = games.arena.pairs, criterion.discount
-    table, (now, later) = pairs.chosen(game.strategy), step_weights(discount)
-
-    def estimate(options: Array, layers: Array) -> Array:
-        return now * cost.at(pairs, options, layers) + later * game.relative[options]
-
-    if discount > 0:
-        table = improved(games, criterion, table, estimate, progress)
-    certificate = games.guarantee(criterion.cost, pairs.ranks(table), games.starts)
-    return Solution(criterion, table, game.value, None, certificate, estimates=True)
-
-
-OBJECTIVES = {
-    "worst": Objective(_worst),
-    "guarded": Objective(_guarded),
-    "expected": Objective(_expected, estimates=True),
-}
-
-
-def criterion_for(model: Model, cost: str, discount: Discount, objective: str) -> Criterion:
+def criterion_for(model: Model, cost: str, discount: Discount | None, objective: str) -> Criterion:
     model.cost(cost)
-    return Criterion(cost, read_discount(discount), read_objective(objective))
+    return Criterion(cost, _discount_for(model, discount), read_objective(model, objective))
 
 
 def criteria_for(
     model: Model,
     costs: Iterable[str] | None,
-    discounts: Iterable[Discount] | None,
+    discounts: Iterable[Discount | None] | None,
     objectives: Iterable[str] | None,
     tune: bool,
 ) -> list[Criterion]:
     """Every combination once, cost by cost."""
     combinations = product(
         _listed(costs, model.costs),
-        [read_objective(name) for name in _listed(objectives, OBJECTIVES if tune else ["worst"])],
-        [read_discount(discount) for discount in _listed(discounts, DISCOUNTS)],
+        [
+            read_objective(model, o)
+            for o in _listed(objectives, _applying(model) if tune else ["worst"])
+        ],
+        [
+            _discount_for(model, d)
+            for d in _listed(discounts, [None] if model.goal.has_totals else DISCOUNTS)
+        ],
     )
     criteria = (
         criterion_for(model, cost, discount, objective)
@@ -158,14 +101,34 @@ def criteria_for(
     return list(dict.fromkeys(criteria))
 
 
+def read_objective(model: Model, objective: str) -> str:
+    if objective not in OBJECTIVES:
+        raise InputError(unknown("objective", objective, OBJECTIVES))
+    if objective not in _applying(model):
+        raise InputError(
+            f"the objective {objective} does not apply to the goal {model.goal.kind}: it guards a "
+            f"long-run average, but here costs are summed. Use {' or '.join(_applying(model))}."
+        )
+    return objective
+
+
+def _applying(model: Model) -> list[str]:
+    return [name for name, o in OBJECTIVES.items() if o.to_arrive or not model.goal.has_totals]
+
+
+def _discount_for(model: Model, discount: Discount | None) -> float | None:
+    if not model.goal.has_totals:
+        return read_discount(1 if discount is None else discount)
+    if discount is not None:
+        raise InputError(
+            f"a discount does not apply to the goal {model.goal.kind}, whose costs are summed as "
+            "they are. Leave it out."
+        )
+    return None
+
+
 def _listed(given: Any, default: Iterable[Any]) -> list[Any]:
     """A single name or number stands for a list of one."""
     if isinstance(given, str) or not isinstance(given, Iterable):
         return list(default) if given is None else [given]
     return list(given)
-
-
-def read_objective(objective: str) -> str:
-    if objective not in OBJECTIVES:
-        raise InputError(unknown("objective", objective, OBJECTIVES))
-    return objective

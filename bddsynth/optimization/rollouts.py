@@ -49,8 +49,8 @@ def improved(
 ) -> Array:
     """`estimate` estimates the cost of pairs in given layers. Only the best few are tried."""
     random, table = np.random.default_rng(_SEED), table.copy()
-    device = Device.of(games.controller, games.true_cost(criterion.cost), Rule.plain(table))
-    plant, weights = games.plant((), tolerance=1e-2), _weights(criterion.discount)
+    device = Device.of(games.controller, games.true_cost(criterion.cost), Rule(table[None]))
+    plant, weights = games.plant((), tolerance=1e-2), _weights(criterion.discount or 0)
 
     def average(batch: _Batch) -> float:
         in_chunks(_run_batch, _RUNS, plant, device, batch, grain=16)
@@ -94,7 +94,7 @@ def _proposals(
     estimate: Callable[[Array, Array], Array], random: np.random.Generator,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Nodes, as flat indices of the table, and better inputs for them; the largest gain first."""
-    table = device.inputs[0]
+    table = device.rule.inputs[0]
     runs, steps, node_of, visits = _moments(batch, table, len(weights), random)
     nodes, owner, samples = np.unique(node_of, return_inverse=True, return_counts=True)
     if not len(nodes):
@@ -147,6 +147,7 @@ def _rivals(
     inputs = pairs.inputs[options].astype(np.int64)
     inputs[(ranks >= counts) | (inputs == table.flat[nodes][:, None])] = -1
     estimated = np.where(inputs < 0, np.inf, estimate(options, layers[:, None]))
+    inputs[np.isinf(estimated)] = -1  # A guard does not allow them.
     return np.take_along_axis(inputs, np.argsort(estimated, kind="stable")[:, :_RIVALS], axis=1)
 
 

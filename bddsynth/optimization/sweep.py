@@ -5,9 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion
-from ..policies.policy import Policy, Solution, solution_of
+from ..policies.policy import Policy, games_of, solution_of
+from ..policies.solution import Route, Solution
 from ..runtime import settings
 from ..runtime.progress import Progress, Reporter, silent
 from ..runtime.staffing import assemble
@@ -30,13 +33,13 @@ class _Task(NamedTuple):
 
 class _Result(NamedTuple):
     implementation: Implementation
-    solution: Solution | None
-    arena_seconds: float
+    solution: Solution | Route | None
+    stages: dict[str, float]  # Seconds, as the worker has counted them.
 
 
 def sweep(
     games: CostGames, criteria: Sequence[Criterion], *, trials: bool, keep: bool, progress: Reporter
-) -> Iterator[tuple[Implementation, Solution | None]]:
+) -> Iterator[tuple[Implementation, Solution | Route | None]]:
     """Solve and simulate each. Solutions are large, so they are passed on only to `keep`."""
     if not criteria:
         return
@@ -49,33 +52,57 @@ def sweep(
         for done, criterion in enumerate(criteria):
             progress(Progress("implementations", done, len(criteria), str(criterion)))
             result = next(results)
-            games.controller.seconds["arena"] = result.arena_seconds
+            games.controller.seconds.update(result.stages)
             yield result.implementation, result.solution
     progress(Progress("implementations", len(criteria), len(criteria)))
 
 
-def _work(games: CostGames, task: _Task, progress: Reporter = silent) -> _Result:
-    controller, criterion = games.controller, task.criterion
-    _ = games.arena  # It is timed apart.
-    started = time.perf_counter()
-    policy = Policy(games, solve(games, criterion, progress))
-    seconds, outcomes = time.perf_counter() - started, {}
-    for name, scenario in games.scenarios.items():
-        start = scenario.state, controller.model.input_values[scenario.previous_input]
+def figures_of(policy: Policy, seconds: float) -> Implementation:
+    model, solution, outcomes = policy.controller.model, solution_of(policy), {}
+    for name, scenario in games_of(policy).scenarios.items():
+        start = scenario.state, model.input_values[scenario.previous_input]
         trace = simulate(policy, name)
         outcomes[name] = Outcome(
-            policy.value(*start), policy.guarantee(*start), trace.average_cost, trace.settled
+            policy.value(*start),
+            policy.guarantee(*start),
+            trace.score,
+            trace.settled,
+            policy.steps(*start),
         )
-    solution, credit = solution_of(policy), policy.credit is not None
-    implementation = Implementation(
-        criterion.cost,
-        criterion.discount,
-        criterion.objective,
+    error = solution.error if isinstance(solution, Solution) else None
+    return Implementation(
+        policy.cost,
+        policy.discount,
+        policy.objective,
         seconds,
         outcomes,
-        solution.error,
-        credit,
+        error,
+        policy.credit is not None,
     )
+
+
+def refreshed(
+    games: CostGames, solution: Solution | Route, earlier: Implementation
+) -> tuple[Implementation, Solution | Route]:
+    """A table that still holds, judged on the model's present scenarios."""
+    if (
+        isinstance(solution, Solution)
+        and solution.certificate
+        and np.isnan(solution.certificate.gain).any()
+    ):
+        ranks = games.controller.pairs.ranks(solution.table)
+        solution = replace(solution, certificate=games.guarantee(earlier.cost, ranks, games.starts))
+    figures = figures_of(Policy(games, solution), earlier.seconds)
+    return replace(figures, trials=earlier.trials, held_out=earlier.held_out), solution
+
+
+def _work(games: CostGames, task: _Task, progress: Reporter = silent) -> _Result:
+    if not games.model.goal.has_totals:
+        _ = games.arena  # It is timed apart.
+    started = time.perf_counter()
+    policy = Policy(games, solve(games, task.criterion, progress))
+    implementation = figures_of(policy, time.perf_counter() - started)
     if task.trials:
         implementation = with_trials(implementation, policy)
-    return _Result(implementation, solution if task.keep else None, controller.seconds["arena"])
+    solution = solution_of(policy) if task.keep else None
+    return _Result(implementation, solution, games.controller.seconds)

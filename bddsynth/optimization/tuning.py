@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ..policies.criterion import Criterion
+from ..text import figure
 from .figures import Implementation, criterion_of, mean_simulated, worst_guarantee
 
 NEAR_TIE = 0.02  # Within this share of the lowest score, tuning prefers the better guarantee.
@@ -25,6 +26,27 @@ def score(implementation: Implementation) -> float:
     return (mean_simulated(implementation) + implementation.trials) / 2
 
 
+def given_up(chosen: Implementation, candidates: Sequence[Implementation]) -> str:
+    """What the recommended implementation lacks, beside the best of the others in each respect."""
+    safest = min(
+        candidates, key=lambda other: (float(f"{worst_guarantee(other):.6g}"), score(other))
+    )
+    lowest, lacks = min(candidates, key=score), []
+    if worst_guarantee(chosen) > worst_guarantee(safest) + 1e-6 * abs(worst_guarantee(safest)):
+        lacks.append(
+            f"It gives up the best guarantee: {figure(worst_guarantee(safest))}, with "
+            f"{criterion_of(safest)}, which scores {figure(score(safest))} against "
+            f"{figure(score(chosen))}."
+        )
+    if score(chosen) > score(lowest) + 1e-3 * abs(score(lowest)):
+        more = (score(chosen) - score(lowest)) / abs(score(lowest))
+        lacks.append(
+            f"It gives up {more:.1%} of real cost against {criterion_of(lowest)}, "
+            f"whose guarantee is {figure(worst_guarantee(lowest))}."
+        )
+    return " ".join(lacks) or "It gives up nothing: no other has a better guarantee or real cost."
+
+
 def search(
     first: Sequence[Criterion], solve: Callable[[Sequence[Criterion]], list[Implementation]]
 ) -> list[Implementation]:
@@ -32,7 +54,9 @@ def search(
     found = solve(first)
     for _ in range(_ROUNDS):
         best = criterion_of(recommended(found))
-        tried = [other.discount for other in found if other.objective == best.objective]
+        if best.discount is None:
+            break
+        tried = [other.discount or 0.0 for other in found if other.objective == best.objective]
         below = max((d for d in tried if d < best.discount), default=0.0)
         above = min((d for d in tried if d > best.discount), default=1.0)
         halfway = {(best.discount + side) / 2 for side in (below, above)} - {*tried}

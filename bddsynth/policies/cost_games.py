@@ -1,6 +1,5 @@
 """What all implementations of one controller share. Each piece is computed once, on demand."""
 
-import time
 import warnings
 from collections.abc import Callable
 from functools import cached_property
@@ -9,21 +8,21 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ..abstraction.likely import AxisChances, likely_weights
+from ..abstraction.between_samples import safe_predicates
 from ..arrays import Array
 from ..errors import OutsideWinningSetError
 from ..games import costs
-from ..games.arena import Arena, build_arena
+from ..games.arena import Arena
 from ..games.costs import CostTable
-from ..games.expected import Chance, chance_on
 from ..games.mean_payoff import Certificate, guarantee, solve_mean_payoff
 from ..language.expression import Expr, number
 from ..model import grid
 from ..model.problem import Scenario
 from ..numerics.plant import Plant, plant_of, refined
-from ..runtime import memory
 from ..runtime.progress import Reporter
 from ..synthesis.controller import Controller
+from ..synthesis.legs import LOST, pairs_below
+from .options import Options
 
 T = TypeVar("T")
 
@@ -34,6 +33,7 @@ class CostGames:
     def __init__(self, controller: Controller) -> None:
         self.controller, self.model = controller, controller.model
         self._of_cost: tuple[str, dict[str, Any]] = ("", {})
+        self._plants: dict[tuple[tuple[Expr, ...], float], Plant] = {}
 
     @staticmethod
     def of(controller: Controller) -> "CostGames":
@@ -44,32 +44,25 @@ class CostGames:
         return CostGames, (self.controller,)  # Without what was computed.
 
     @cached_property
+    def options(self) -> Options:
+        """The controller's own pairs."""
+        return Options(self.controller, self.controller.pairs)
+
+    @property
     def arena(self) -> Arena:
-        started, states = time.perf_counter(), self.model.states
-        pairs = self.controller.pairs
-        memory.require((16 + 8 * len(states)) * len(pairs), "the arena")
-        arena = build_arena(
-            pairs,
-            *pairs.boxes(self.controller.abstraction),
-            grid.shape(states),
-            [state.periodic for state in states],
-            self.model.input_count,
-        )
-        self.controller.seconds["arena"] = time.perf_counter() - started
-        return arena
+        return self.options.arena
 
     @cached_property
-    def chance(self) -> Chance:
-        pairs, weights = self.controller.pairs, dict[int, AxisChances]()
-        memory.require((48 + 12 * len(self.model.states)) * len(pairs), "the likely successors")
-        for part in self.controller.abstraction.factors:
-            numbers = pairs.numbers_on(self.model, part.factor.reads)
-            numbers, witness, position = np.unique(numbers, return_index=True, return_inverse=True)
-            witnesses = np.array([pairs.cells[pairs.rows[witness]], pairs.inputs[witness]])
-            own = likely_weights(self.model, part, numbers, witnesses)
-            for state, axis in zip(part.factor.writes, own, strict=True):
-                weights[state] = axis._replace(pattern=axis.pattern[position])
-        return chance_on(self.arena, [weights[state] for state in sorted(weights)])
+    def legs(self) -> list[Options]:
+        """For each leg, all safe pairs that stay in its winning set."""
+        controller, found = self.controller, []
+        safe = safe_predicates(self.model).values()
+        for leg in controller.legs:
+            playing = leg.wins & ((leg.ranks > 0) | (self.model.goal.kind == "patrol"))
+            bounds = np.where(playing, LOST, 0)
+            pairs = pairs_below(controller.abstraction, safe, leg.pairs.cells, leg.ranks, bounds)
+            found.append(Options(controller, pairs))
+        return found
 
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
@@ -85,9 +78,10 @@ class CostGames:
             name = CENTRE
             while name in self.model.scenarios:
                 name += "'"
-            centre = grid.points(self.model.states, controller.pairs.cells).mean(axis=1)
+            centre = grid.points(self.model.states, controller.winning_cells()).mean(axis=1)
             state = controller.nearest_winning_state(centre)
-            previous = controller.pairs.inputs[controller.pairs.offsets[controller.row_of(state)]]
+            own = controller.pairs.inputs[controller.pairs.span(controller.row_of(state))]
+            previous = own[0] if len(own) else 0
             calm = tuple(number(disturbance.middle) for disturbance in self.model.disturbances)
             usable[name] = Scenario(name, tuple(state.tolist()), int(previous), calm)
         return usable
@@ -103,10 +97,14 @@ class CostGames:
     def plant(self, signals: tuple[Expr, ...], tolerance: float) -> Plant:
         """Integrated to `tolerance` cells in each step, on a sample of the safe pairs."""
         model, pairs = self.model, self.controller.pairs
+        if not len(pairs):
+            return plant_of(model, signals)
         sample = np.linspace(0, len(pairs) - 1, 200).astype(np.int64)
         states = grid.points(model.states, pairs.cells[pairs.rows[sample]]).T
         inputs = model.input_values[pairs.inputs[sample]]
-        return refined(plant_of(model, signals), model, states, inputs, tolerance)
+        if (key := (signals, tolerance)) not in self._plants:
+            self._plants[key] = refined(plant_of(model, signals), model, states, inputs, tolerance)
+        return self._plants[key]
 
     def true_cost(self, name: str) -> Expr:
         return self._kept(

@@ -13,11 +13,12 @@ Discount = float | str | Fraction
 @dataclass(frozen=True)
 class Criterion:
     cost: str
-    discount: float
+    discount: float | None  # None where costs are summed up to an arrival.
     objective: str
 
     def __str__(self) -> str:
-        return f"{self.cost}, {self.objective}, discount {show_discount(self.discount)}"
+        discount = "" if self.discount is None else f", discount {show_discount(self.discount)}"
+        return f"{self.cost}, {self.objective}{discount}"
 
 
 def read_discount(given: Discount) -> float:
@@ -31,8 +32,10 @@ def read_discount(given: Discount) -> float:
     return discount + 0.0  # Not minus zero.
 
 
-def show_discount(discount: float) -> str:
+def show_discount(discount: float | None) -> str:
     """A short decimal or fraction that `read_discount` reads back exactly."""
+    if discount is None:
+        return "–"
     fraction = Fraction(discount).limit_denominator(1 << 16)
     binary = fraction.denominator.bit_count() == 1
     shorter = len(str(fraction)) + 2 < len(repr(discount))

@@ -1,43 +1,29 @@
 """An implementation: one safe input for each winning cell and previous input."""
 
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
-from ..games.mean_payoff import Certificate
+from ..errors import InputError, OutsideWinningSetError
 from ..model import grid
-from ..synthesis.controller import Point, as_point
+from ..model.points import Batch, Point, as_batch, as_point
 from .cost_games import CostGames
-from .criterion import Criterion
-from .rule import Rule
+from .rule import ARRIVED, CREDIT, LEG, MEMORY, OUTSIDE, ROUNDS, Rule, decide_all, next_leg
+from .solution import Route, Solution
 
 #: The most credit that can be saved, in ordinary costs. The guarantee holds for any.
 CREDIT_STEPS = 1024
 
 
-@dataclass(frozen=True)
-class Guard:
-    """What keeps the guarantee of a guarded implementation. See docs/games.md."""
+class BatchMemory(NamedTuple):
+    """What a `Policy` remembers, for each row of a batch."""
 
-    promise: Array  # (rows,): the long-run average that is promised from each cell
-    optimum: Certificate  # The solution of the mean-payoff game, for each pair.
-    fallback: Array | None  # Its inputs, followed while the credit is negative; None if not needed.
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A solved game, in the terms of the controller's `Pairs`."""
-
-    criterion: Criterion
-    table: Array  # (layers, rows): input numbers. One layer if the cost ignores the previous input.
-    values: Array  # (pairs,): the game's value once the pair is chosen
-    error: float | None  # A proven bound on the error of discounted values.
-    certificate: Certificate | None  # Of the table's guarantee, for each pair; None with a credit.
-    guard: Guard | None = None
-    estimates: bool = False  # Whether `values` are estimates of the real cost.
+    credit: Array
+    leg: Array
+    rounds: Array
+    arrived: Array
 
 
 class Policy:
@@ -47,74 +33,112 @@ class Policy:
     ----------
     controller : Controller
     cost, objective : str
-    discount : float
+    discount : float or None
+        None for the goals `reach` and `patrol`.
     credit : float or None
         The one number of memory that a guarded implementation may have. Each call updates it.
+    leg, rounds : int
+        The number of the region that it is heading for, from 0, and a patrol's finished rounds.
+    arrived : bool
+        Whether the plant has reached its last region or its core, or has finished a round.
+    batch : object or None
+        The same four for each row of the last batch. A batch of the same length carries on from
+        them. Any other starts from the memory above, which batches leave alone.
     """
 
-    def __init__(self, games: CostGames, solution: Solution) -> None:
+    def __init__(self, games: CostGames, solution: Solution | Route) -> None:
         criterion = solution.criterion
         self.controller, self._games, self._solution = games.controller, games, solution
-        self.cost, self.discount, self.objective = (
-            criterion.cost,
-            criterion.discount,
-            criterion.objective,
-        )
-        self.credit = 0.0 if solution.guard and solution.guard.fallback is not None else None
+        self.cost, self.objective = criterion.cost, criterion.objective
+        self.discount = criterion.discount
+        guard = solution.guard if isinstance(solution, Solution) else None
+        self.credit = 0.0 if guard and guard.fallback is not None else None
+        self.leg, self.rounds, self.arrived = 0, 0, False
+        self.batch: BatchMemory | None = None
 
     def __call__(self, state: Point, previous_input: Point | None = None) -> Array:
         """The input to apply, as one value for each of the model's inputs.
 
-        `previous_input` may be left out if the cost ignores it.
+        `previous_input` may be left out if the cost ignores it. A 2-D array is a batch, one state
+        a row. Once `reach` has arrived nothing is claimed, and the previous input is given back.
 
         Raises
         ------
         OutsideWinningSetError
             If no input is proved safe at `state`.
         """
-        row, layer = self._node(state, previous_input)
-        rule, mode = self._rule, 0
-        if self.credit is not None:
-            mode = int(self.credit < 0)
-            self.credit = min(
-                self.credit + float(rule.earnings[mode, layer, row]), rule.most_credit
-            )
-        return self.controller.model.input_values[rule.inputs[mode, layer, row]].copy()
+        controller, model = self.controller, self.controller.model
+        states = as_batch(model.states, state, column=True)
+        memories, rows = self._memories(states), controller.rows_in_any_leg(states.points)
+        chosen = decide_all(self._rule, rows, self._layers(previous_input, states), memories)
+        inputs, arrived = model.input_values.take(chosen, axis=0, mode="clip"), chosen == ARRIVED
+        if OUTSIDE in chosen:
+            k = int((chosen == OUTSIDE).argmax())
+            subject = "the state" if states.is_single else f"the state in row {k}"
+            controller.rows_of(states.points[[k]], int(memories[k, LEG]), subject)
+            raise OutsideWinningSetError(f"{subject} has no input in this implementation's table")
+        if previous_input is not None and ARRIVED in chosen:
+            inputs[arrived] = as_batch(model.inputs, previous_input, like=states).points[arrived]
+        if model.goal.kind == "settle":
+            arrived = controller.legs[0].ranks[rows] == 0
+        self._remember(memories, arrived | (memories[:, ROUNDS] > 0), states.is_single)
+        return inputs[0] if states.is_single else inputs
 
     def reset(self) -> None:
-        """Forget the credit, for a new start."""
+        """Forget the credit and the leg, for a new start."""
         self.credit = None if self.credit is None else 0.0
+        self.leg, self.rounds, self.arrived, self.batch = 0, 0, False, None
 
     def value(self, state: Point, previous_input: Point | None = None) -> float:
-        """The value of the game that was solved, from this state."""
-        row, layer = self._node(state, previous_input)
+        """The value of the game that was solved, for a new start from this state."""
+        solution, (row, layer) = self._solution, self._node(state, previous_input)
+        if isinstance(solution, Route):
+            values = solution.totals if solution.likely is None else solution.likely
+            return self._from_start(values, row, layer)
+        assert self.discount is not None
         pair, games = self._pair(row, layer), self._games
-        table = games.central_cost if self._solution.estimates else games.cost_bound
+        table = games.central_cost if solution.estimates else games.cost_bound
         now = table(self.cost).at(self.controller.pairs, pair, layer)
-        return float((1 - self.discount) * now + self.discount * self._solution.values[pair])
+        return float((1 - self.discount) * now + self.discount * solution.values[pair])
 
     def guarantee(self, state: Point, previous_input: Point | None = None) -> float:
-        """A proven bound on the long-run average cost from here, whatever the disturbances."""
-        row, layer = self._node(state, previous_input)
-        solution, pair, pairs = self._solution, self._pair(row, layer), self.controller.pairs
+        """A proven bound on the cost from here, whatever the disturbances.
+
+        That is the long-run average; for `reach` the total, and for `patrol` that of one round.
+        """
+        solution, (row, layer) = self._solution, self._node(state, previous_input)
+        if isinstance(solution, Route):
+            return self._from_start(solution.totals, row, layer)
         if solution.certificate is None:
             assert solution.guard is not None
             return float(solution.guard.promise[row])
-        gain = solution.certificate.gain
+        gain, pair = solution.certificate.gain, self._pair(row, layer)
         if np.isnan(gain[pair]):  # No scenario comes here.
-            ranks = pairs.ranks(solution.table)
-            start = np.array([[row], [layer]])
-            gain = self._games.guarantee(self.cost, ranks, start).gain
+            ranks = self.controller.pairs.ranks(solution.table)
+            gain = self._games.guarantee(self.cost, ranks, np.array([[row], [layer]])).gain
         return float(gain[pair])
+
+    def steps(self, state: Point, previous_input: Point | None = None) -> int | None:
+        """A proven bound on the steps to arrive from here, or for a round; None without a goal."""
+        solution, (row, layer) = self._solution, self._node(state, previous_input)
+        if isinstance(solution, Route):
+            return int(self._from_start(solution.steps, row, layer))
+        return int(self.controller.legs[0].ranks[row]) if self.controller.legs else None
 
     def __repr__(self) -> str:
         return f"<Policy for {self.controller.model.name!r}: {self._solution.criterion}>"
 
     @cached_property
     def _rule(self) -> Rule:
-        table, guard = self._solution.table, self._solution.guard
+        solution = self._solution
+        if isinstance(solution, Route):
+            targets = np.array([leg.ranks == 0 for leg in self.controller.legs])
+            return Rule(
+                solution.table, targets=targets, cyclic=self.controller.model.goal.kind == "patrol"
+            )
+        table, guard = solution.table, solution.guard
         if guard is None or guard.fallback is None:
-            return Rule.plain(table)
+            return Rule(table[None])
         pairs, cost = self.controller.pairs, self._games.cost_bound(self.cost)
         inputs = np.stack([table, guard.fallback])
         earnings = np.empty(inputs.shape)
@@ -125,26 +149,58 @@ class Policy:
         # Rounded down, so that the credit is never more than was earned.
         return Rule(inputs, earnings - 2.0**-50 * (most + np.abs(earnings)), most)
 
+    def _memories(self, states: Batch) -> Array:
+        """One row for each state."""
+        if not states.is_single and self.batch and len(self.batch.leg) == len(states.points):
+            return np.column_stack(self.batch[:MEMORY])
+        if (
+            not 0
+            <= self.leg
+            < max(len(self.controller.legs), 1) + (self.controller.model.goal.kind == "reach")
+        ):
+            raise InputError(f"there is no leg {self.leg}; they are numbered from 0")
+        return np.array([[self.credit or 0.0, self.leg, self.rounds]]).repeat(
+            len(states.points), axis=0
+        )
+
+    def _remember(self, memories: Array, arrived: Array, is_single: bool) -> None:
+        if is_single:
+            credit, leg, rounds = memories[0].tolist()
+            self.credit = None if self.credit is None else credit
+            self.leg, self.rounds, self.arrived = int(leg), int(rounds), bool(arrived[0])
+        else:
+            legs, rounds = memories[:, [LEG, ROUNDS]].T.astype(np.int64)
+            self.batch = BatchMemory(memories[:, CREDIT], legs, rounds, arrived)
+
+    def _from_start(self, values: Array, row: int, layer: int) -> float:
+        leg = next_leg(self._rule, row, 0)
+        return float(values[leg, layer, row]) if leg < len(values) else 0.0
+
     def _node(self, state: Point, previous_input: Point | None) -> tuple[int, int]:
-        row, layers = self.controller.row_of(state), len(self._solution.table)
-        if layers == 1:
-            return row, 0
+        single = Batch(as_point(self.controller.model.states, state)[None], True)
+        return self.controller.row_of(state), int(self._layers(previous_input, single)[0])
+
+    def _layers(self, previous_input: Point | None, states: Batch) -> Array:
+        model = self.controller.model
+        if self._solution.table.shape[-2] == 1:
+            return np.zeros(len(states.points), dtype=np.int64)
         if previous_input is None:
             raise InputError(f"cost {self.cost} depends on the previous input, so give it")
-        axes = self.controller.model.inputs
-        point = as_point(axes, previous_input)
-        layer = grid.locate(axes, point)
-        if layer is None:
-            raise InputError(
-                f"the previous input ({grid.describe(axes, point)}) is not one of the model's"
-            )
-        return row, layer
+        points = as_batch(model.inputs, previous_input, like=states).points
+        if states.is_single and (number := grid.locate(model.inputs, points[0])) is not None:
+            return np.array([number])
+        numbers, tolerances = model.input_numbers(points), [axis.tolerance for axis in model.inputs]
+        known = (np.abs(model.input_values[numbers] - points) <= tolerances).all(axis=1)
+        if not known.all():
+            given = grid.describe(model.inputs, points[known.argmin()])
+            raise InputError(f"the previous input ({given}) is not one of the model's")
+        return numbers
 
     def _pair(self, row: int, layer: int) -> Array:
         return self.controller.pairs.find(np.array(row), self._solution.table[layer, row])
 
 
-def solution_of(policy: Policy) -> Solution:
+def solution_of(policy: Policy) -> Solution | Route:
     """For the later stages. It is no part of the public interface, nor are the next two."""
     return policy._solution
 

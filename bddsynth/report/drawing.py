@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SHOWN_STEPS = 200
 _KINDS = ("png", "svg", "pdf")
-BLUE, RED, GREEN = "#1f6fb2", "#c8372d", "#2a8a57"
+BLUE, RED, GREEN, ORANGE = "#1f6fb2", "#c8372d", "#2a8a57", "#d9822b"
 
 #: Decorates whatever draws. Among other things, a dollar sign in a user's text stays one.
 styled = matplotlib.rc_context(
@@ -39,6 +39,11 @@ class Named(Protocol):
     def unit(self) -> str: ...
 
 
+def shown_steps(trace: "Trace") -> int:
+    """All of a run that ends, and the beginning of one that does not."""
+    return len(trace.time) if trace.ended else SHOWN_STEPS
+
+
 def label(item: Named) -> str:
     return printable(f"{item.name} [{item.unit}]" if item.unit else item.name)
 
@@ -46,7 +51,7 @@ def label(item: Named) -> str:
 @styled
 def draw_trace(figure: Figure, trace: "Trace", steps: int) -> Figure:
     model, shown = trace.model, slice(steps)
-    time, count = trace.time[shown], len(model.axes)
+    time, count = trace.time[shown], len(model.variables)
     figure.set_layout_engine("constrained")
     figure.set_size_inches(9, 0.7 + 1.15 * count)
     panels = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
@@ -63,15 +68,20 @@ def draw_trace(figure: Figure, trace: "Trace", steps: int) -> Figure:
                 {"color": RED, "linestyle": "--"} if near else {"color": "0.6", "linestyle": ":"}
             )
             panel.axhline(bound if near else edge, linewidth=1, **style)
-    for panel, values in zip(panels[len(model.states) :], trace.inputs[shown].T, strict=True):
+    for panel, values in zip(panels[len(model.states) :], trace.inputs[shown].T, strict=False):
         panel.step(time, values, where="post", color=GREEN, linewidth=1.2)
-    for panel, item in zip(panels, model.axes, strict=True):
+    for panel, own, values in zip(
+        panels[len(model.axes) :], model.disturbances, trace.disturbances[shown].T, strict=True
+    ):
+        panel.step(time, values, where="post", color=ORANGE, linewidth=1.2)
+        for end in () if own.ends else (own.low, own.high):
+            panel.axhline(end, color="0.6", linestyle=":", linewidth=1)
+    items: list[Named] = [*model.axes, *model.disturbances]
+    for panel, item in zip(panels, items, strict=True):
         panel.set_ylabel(label(item))
     panels[-1].set_xlabel("time")
     figure.align_ylabels()
-    figure.suptitle(
-        printable(f"Scenario {trace.scenario}: average {trace.cost} {trace.average_cost:.4g}")
-    )
+    figure.suptitle(printable(f"Scenario {trace.scenario}: {trace.summary}"))
     return figure
 
 
@@ -93,6 +103,6 @@ def write_trace_picture(trace: "Trace", path: Path) -> None:
     kind = path.suffix[1:].lower() or "png"
     if kind not in _KINDS:
         raise InputError(f"{path}: a picture's name ends in one of {', '.join(_KINDS)}")
-    data = rendered(draw_trace(Figure(), trace, SHOWN_STEPS), kind)
+    data = rendered(draw_trace(Figure(), trace, shown_steps(trace)), kind)
     with replacing(path, mark=SIGNATURE) as file:
         file.write(data)

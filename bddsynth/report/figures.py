@@ -15,20 +15,27 @@ from ..policies.cost_games import CostGames
 from ..policies.criterion import show_discount
 from ..synthesis.controller import Controller
 from ..text import printable
-from .drawing import BLUE, GREEN, RED, label, styled
+from .drawing import BLUE, GREEN, ORANGE, RED, label, styled
 
 #: Colour, marker and size. Objectives often agree, so the later ones are drawn smaller.
 _LOOKS = dict(
-    zip(OBJECTIVES, [(BLUE, "o", 9), (GREEN, "s", 4.5), ("#d9822b", "^", 5)], strict=True)
+    zip(
+        OBJECTIVES,
+        [(BLUE, "o", 9), (GREEN, "s", 4.5), (ORANGE, "^", 7), ("#7d4ba8", "D", 3.5)],
+        strict=True,
+    )
 )
 _MOST_SLICES = 6
 
 
 @styled
 def winning_slices(controller: Controller) -> Figure:
-    """The number of safe inputs on planes through the first scenario's start."""
+    """The number of safe inputs, or the ranks, on planes through the first scenario's start."""
     model, pairs = controller.model, controller.pairs
     indices, counts = grid.indices(model.states, pairs.cells), np.diff(pairs.offsets)
+    if controller.legs:  # The ranks say more.
+        counts = np.where(controller.legs[0].wins, controller.legs[0].ranks, np.nan)
+    meaning = "steps to the target" if controller.legs else "safe inputs"
     anchor = indices[:, CostGames.of(controller).starts[0, 0]]
     centre = [axis.centres[k] for axis, k in zip(model.states, anchor, strict=True)]
     planes = list(combinations(range(len(model.states)), 2))[:_MOST_SLICES]
@@ -38,7 +45,7 @@ def winning_slices(controller: Controller) -> Figure:
         along[pairs.cells] = counts
         panel = figure.subplots()
         panel.fill_between(model.states[0].centres, along, step="mid", color=BLUE)
-        panel.set(xlabel=label(model.states[0]), ylabel="safe inputs")
+        panel.set(xlabel=label(model.states[0]), ylabel=meaning)
         return figure
 
     columns, rows = min(len(planes), 3), -(-len(planes) // 3)
@@ -57,14 +64,14 @@ def winning_slices(controller: Controller) -> Figure:
         panel = figure.add_subplot(rows, columns, number, facecolor="0.93")
         shown = panel.imshow(
             image, origin="lower", extent=(edges[0], edges[1], edges[2], edges[3]), aspect="auto",
-            interpolation="nearest", vmin=0.5, vmax=counts.max() + 0.5,
+            interpolation="nearest", vmin=0.5 - bool(controller.legs), vmax=np.nanmax(counts) + 0.5,
         )  # fmt: skip
         panel.plot(centre[plane[0]], centre[plane[1]], "+", color=RED, markersize=9)
         panel.set(xlabel=label(across), ylabel=label(up))
         fixed = grid.describe([model.states[k] for k in rest], [centre[k] for k in rest])
         panel.set_title(printable(fixed), fontsize=8, wrap=True)
     figure.colorbar(
-        shown, ax=figure.axes, label="safe inputs", ticks=MaxNLocator(integer=True), aspect=30
+        shown, ax=figure.axes, label=meaning, ticks=MaxNLocator(integer=True), aspect=30
     )
     return figure
 
@@ -74,18 +81,20 @@ def cost_figure(implementations: Sequence[Implementation], best: Implementation)
     """For one cost: its simulated mean against the discount, and the guarantee against that."""
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     by_discount, trade_off = figure.subplots(1, 2)
-    discounts = sorted({implementation.discount for implementation in implementations})
+    discounts = sorted({implementation.discount or 0 for implementation in implementations})
     for objective, (colour, marker, size) in _LOOKS.items():
         own = sorted(
-            (i for i in implementations if i.objective == objective), key=lambda i: i.discount
+            (i for i in implementations if i.objective == objective), key=lambda i: i.discount or 0
         )
         if own:
             simulated = [mean_simulated(i) for i in own]
             look = {"color": colour, "marker": marker, "markersize": size, "label": objective}
-            by_discount.plot([discounts.index(i.discount) for i in own], simulated, **look)
+            by_discount.plot([discounts.index(i.discount or 0) for i in own], simulated, **look)
             trade_off.plot(simulated, [worst_guarantee(i) for i in own], linestyle="", **look)
     ring = {"s": 230, "facecolors": "none", "edgecolors": "black"}
-    by_discount.scatter(discounts.index(best.discount), mean_simulated(best), label="best", **ring)
+    by_discount.scatter(
+        discounts.index(best.discount or 0), mean_simulated(best), label="best", **ring
+    )
     trade_off.scatter(mean_simulated(best), worst_guarantee(best), **ring)
 
     simulated_label = printable(f"simulated {best.cost}")

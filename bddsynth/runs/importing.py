@@ -14,10 +14,15 @@ from ..model.problem import Model
 from ..runtime.files import PathLike
 from ..runtime.progress import Reporter, silent
 from ..synthesis.controller import Controller
+from ..abstraction.boxes import Abstraction
+from ..synthesis.controller import diagram_of
+from ..synthesis.legs import LOST, Leg, all_below
+from ..synthesis.pairs import Pairs
+from ..synthesis.regions import goal_regions, list_cells
 from .pipeline import save_imported
 from .run import Run
 from ..symbolic.diagram import from_points
-from ..symbolic.order import choose_encoding
+from ..symbolic.order import choose_layout
 from ..verification.safety import is_invariant, is_safe
 from ..verification.equations import BoxedPairs
 from ..export.scots_reader import ScotsController, read_scots
@@ -31,7 +36,7 @@ def import_scots(
     force: bool = False,
     progress: Reporter = silent,
 ) -> Run:
-    """Make a run of a controller that SCOTS v0.2 wrote, in its sparse or its BDD format.
+    """Make a run of a controller that SCOTS wrote: sparse or as a BDD in v0.2, or by v0.1.
 
     `out` and `force` are as for `run`.
 
@@ -40,16 +45,25 @@ def import_scots(
     InputError
         If the file is damaged, or its grid does not fit the model.
     CheckFailedError
-        If the controller is not safe and invariant under the model's abstraction.
+        If the controller is not safe and invariant under the model's abstraction, or if the
+        model's goal is `reach` and the controller may not arrive.
     """
+    if model.goal.kind in ("settle", "patrol") or len(model.goal.regions) > 1:
+        raise InputError(
+            "a SCOTS controller can be imported for staying safe, or for reaching one region, "
+            f"but the model has {', '.join(model.goal.regions)}"
+        )
     points = _fitted(read_scots(Path(path)), model, f"{path} does not fit {model.name}")
     if not len(points):
         raise NoControllerError(f"the controller in {path} is empty")
     started = time.perf_counter()
     abstraction = abstract(model, progress)
     seconds = {"abstraction": time.perf_counter() - started}
-    encoding = choose_encoding(abstraction)
-    controller = Controller(abstraction, encoding, from_points(encoding, points), seconds, True)
+    encoding, legs = choose_layout(abstraction).encoding, tuple[Leg, ...]()
+    if model.goal.kind == "reach":
+        legs = (_ranked(abstraction, points, f"the controller in {path} may not arrive"),)
+    diagram = diagram_of(model, encoding, legs[0].pairs) if legs else from_points(encoding, points)
+    controller = Controller(abstraction, encoding, diagram, seconds, True, legs)
     boxed = BoxedPairs(controller)
     if fault := is_safe(boxed):
         raise CheckFailedError(f"the controller in {path} is not safe for {model.name}: {fault}")
@@ -60,6 +74,35 @@ def import_scots(
         )
     seconds["safety"] = time.perf_counter() - started - seconds["abstraction"]
     return Run(controller, None) if out is None else save_imported(controller, out, force)
+
+
+def _ranked(abstraction: Abstraction, points: Array, failure: str) -> Leg:
+    """A cell gets a rank once all of its inputs lead to ranked cells. The target needs none."""
+    model = abstraction.model
+    ranks = np.full(model.cell_count, LOST, dtype=np.int32)
+    ranks[list_cells(model, goal_regions(model)[0])] = 0
+    inputs, cells = np.divmod(points, model.cell_count)
+    pairs = Pairs.of(cells[ranks[cells] > 0], inputs[ranks[cells] > 0])
+    first, count, leaves = pairs.boxes(abstraction)
+    first, count, sizes = first.astype(np.int32), count.astype(np.int32), np.array(grid.shape(model.states))
+    waiting, rank = np.ones(len(pairs), dtype=np.bool_), 0
+    while waiting.any():
+        rank += 1
+        waiting &= ~(leaves | all_below(first, count, sizes, ranks, waiting * np.int64(rank)))
+        done = ~np.logical_or.reduceat(waiting, pairs.offsets[:-1]) & (ranks[pairs.cells] == LOST)
+        if not done.any():
+            stuck = np.flatnonzero(waiting)
+            pair = stuck[count[:, stuck].min(axis=0).argmin()]
+            point = [*grid.points(model.states, pairs.cells[[pairs.rows[pair]]])[:, 0], *model.input_values[pairs.inputs[pair]]]
+            raise CheckFailedError(
+                f"{failure} from {(ranks[pairs.cells] == LOST).sum():,} of its cells, such as with "
+                f"{grid.describe(model.axes, point)}. Check that the dynamics, the growth bound "
+                "and the target are those that SCOTS was given."
+            )
+        ranks[pairs.cells[done]] = rank
+    rows = np.flatnonzero(ranks < LOST)
+    offsets = pairs.offsets[np.searchsorted(pairs.cells, np.append(rows, model.cell_count))]
+    return Leg(Pairs(rows, offsets, pairs.inputs), ranks[rows])
 
 
 def _fitted(theirs: ScotsController, model: Model, misfit: str) -> Array:
@@ -77,21 +120,29 @@ def _fitted(theirs: ScotsController, model: Model, misfit: str) -> Array:
     for ours, other, stride in zip(model.axes, theirs.axes, strides, strict=True):
         rest, index = np.divmod(rest, other.size)
         used, position = np.unique(index, return_inverse=True)
-        points += _indices(ours, other, used, misfit)[position] * stride
+        points += _indices(ours, other, used, theirs.rounding, misfit)[position] * stride
     return np.unique(points)
 
 
-def _indices(ours: Axis, other: StateAxis, used: Array, misfit: str) -> Array:
-    farthest = max(abs(other.first), abs(other.first + other.size))
-    if isinstance(ours, StateAxis) and abs(ours.step - other.step) * farthest > 1e-6 * ours.step:
-        raise InputError(
-            f"{misfit}: its step for {ours.name} is {other.step:.12g}, not {ours.step:.12g}"
-        )
-    indices = []
-    for value in (other.first + used) * other.step:
-        indices.append(ours.index(value))
-        if indices[-1] is None:
+def _indices(ours: Axis, other: StateAxis, used: Array, rounding: float, misfit: str) -> Array:
+    """Our index of each of the points that are `used` on the other axis."""
+    values = other.centres[used]
+    if isinstance(ours, StateAxis):
+        farthest = max(abs(other.first), abs(other.first + other.size))
+        if abs(ours.step - other.step) > max(1e-6 / farthest, rounding) * ours.step:
             raise InputError(
-                f"{misfit}: it uses {ours.name} = {value:.12g}, which is off the model's grid"
+                f"{misfit}: its step for {ours.name} is {other.step:.12g}, not {ours.step:.12g}"
             )
-    return np.array(indices, dtype=np.int64)
+        values, room = (other.first + used) * ours.step, np.full(len(used), 1e-3 * ours.step)
+        indices = np.clip(ours.positions(values), 0, ours.size - 1).astype(np.int64)
+        if ours.periodic:
+            indices = (ours.positions(values) % ours.size).astype(np.int64)
+            values = values - np.round((values - ours.centres[indices]) / ours.period) * ours.period
+    else:
+        indices = np.array([np.abs(ours.centres - value).argmin() for value in values], dtype=np.int64)
+        room = ours.tolerance + rounding * np.abs(values)
+    if not (fits := np.abs(ours.centres[indices] - values) <= room).all():
+        raise InputError(
+            f"{misfit}: it uses {ours.name} = {values[fits.argmin()]:.12g}, " "which is off the model's grid"
+        )
+    return indices

@@ -19,7 +19,14 @@ from ..synthesis.controller import Controller
 from ..synthesis.solving import controller_for
 from ..storage import stages
 from ..storage.folder import Folder
+from collections.abc import Mapping
+from typing import Any
+from ..loading.files import edited
+from ..synthesis.regions import goal_regions
+from . import reuse
 from .run import Run, solve_all
+
+_STAGES = {"abstraction": stages.BOXES, "safety": stages.CONTROLLER}
 
 
 def run(
@@ -33,7 +40,7 @@ def run(
     force: bool = False,
     progress: Reporter = silent,
 ) -> Run:
-    """Synthesize the safety controller, then do what `Run.optimize` does.
+    """Synthesize the controller, then do what `Run.optimize` does.
 
     Parameters
     ----------
@@ -41,19 +48,22 @@ def run(
     costs, discounts, objectives, tune
         As for `Run.optimize`. With ``costs=[]``, the run holds the safety controller alone.
     out : path, optional
-        A folder in which each finished stage is saved. Stages that it holds are not repeated.
+        A folder in which each finished stage is saved. What it holds is reused, as far as
+        the model has not changed: costs, scenarios, units and texts may be edited freely.
     force : bool
         Start anew in `out`, even if it holds another run or other files. A run that is there
         stays until the new controller exists.
     """
     criteria = criteria_for(model, costs, discounts, objectives, tune)  # Before the long stages.
-    folder = None if out is None else _claim(Path(out), model, stages.identity(model), force)
+    goal_regions(model)
+    folder = None if out is None else reuse.claim(Path(out), model, force)
+    reused = [stage for stage, name in _STAGES.items() if folder and name in folder.stages]
     abstraction, controller, seconds = None, None, 0.0
     try:
         abstraction, seconds = _boxes(model, folder, progress)
         controller = _controller(abstraction, seconds, folder, progress)
         folder = folder and folder.take_over()
-        result = Run(controller, folder)
+        result = Run(controller, folder, reused)
         if folder and stages.has_old_proofs(folder):
             _verify_once(result, folder, progress)
         solve_all(result, criteria, tune, progress)
@@ -76,8 +86,11 @@ def run(
     return result
 
 
-def open_run(folder: PathLike) -> Run:
+def open_run(folder: PathLike, *, overrides: Mapping[str, Any] | None = None) -> Run:
     """Read a saved run. Nothing is solved again.
+
+    `overrides`, as for `load_model`, edit its costs and scenarios, and are saved with it. The
+    implementations of a changed cost are dropped.
 
     Raises
     ------
@@ -85,31 +98,30 @@ def open_run(folder: PathLike) -> Run:
         If the folder is no run, is unfinished or damaged, or comes from a later version.
     """
     saved = Folder.open(Path(folder))
-    abstraction, _ = stages.load_boxes(saved, stages.load_saved_model(saved))
-    return Run(stages.load_controller(saved, abstraction), saved)
+    model = earlier = stages.load_saved_model(saved)
+    if overrides:
+        model = edited(earlier.document, overrides)
+        if changed := reuse.proof_changes(earlier, model):
+            raise InputError(
+                f"a saved run's costs and scenarios can be edited, but this changes {', '.join(changed)}, "
+                "and so the controller. Use `bddsynth run` with --force, or with another folder."
+            )
+    controller = stages.load_controller(saved, stages.load_boxes(saved, model)[0])
+    if model.document != earlier.document:
+        identity = stages.identity(model, controller if controller.imported else None)
+        saved = reuse.carried_over(saved, earlier, model, identity).take_over()
+    return Run(controller, saved, list(_STAGES))
 
 
 def save_imported(controller: Controller, out: PathLike, force: bool) -> Run:
     model = controller.model
-    folder = _claim(Path(out), model, stages.identity(model, controller), force)
+    old, identity = Folder.find(Path(out), force), stages.identity(model, controller)
+    if old and not force and stages.CONTROLLER in old.stages and old.manifest["identity"] != identity:
+        raise reuse.refusal(old, [])
+    folder = reuse.begin(Path(out), old, model, identity, force)
     _save_boxes(folder, controller.abstraction, controller.seconds["abstraction"])
     stages.save_controller(folder, controller)
     return Run(controller, folder.take_over())
-
-
-def _claim(path: Path, model: Model, identity: str, force: bool) -> Folder:
-    """The folder in which the run is carried on or begun. A failed attempt is no obstacle."""
-    old = Folder.find(path, force)
-    finished = old is not None and stages.CONTROLLER in old.stages
-    if old and finished and not force and old.manifest["identity"] != identity:
-        raise InputError(
-            f"{path} holds another run, of a different model or controller "
-            f"({old.manifest['model']}). Choose another folder, or add --force to replace it."
-        )
-    anew = force or (old is not None and not finished and stages.has_old_proofs(old))
-    folder = Folder.start(path, identity, model.name, anew=anew)
-    folder.tidy()
-    return folder
 
 
 def _verify_once(result: Run, folder: Folder, progress: Reporter) -> None:

@@ -1,8 +1,8 @@
-"""A run: a safety controller, and the implementations that have been made of it."""
+"""A run: a controller, and the implementations that have been made of it."""
 
 from ..optimization.objectives import criterion_for
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from itertools import chain
 
 from ..optimization import tuning
 from ..policies.criterion import Discount, Criterion
@@ -14,7 +14,8 @@ from ..optimization.sweep import sweep, with_trials
 from ..policies.cost_games import CostGames
 from ..runtime.progress import Reporter, silent
 from ..synthesis.controller import Controller
-from ..storage import stages
+from ..storage import implementations, stages
+from ..optimization.sweep import refreshed
 from ..storage.folder import Folder
 
 
@@ -26,16 +27,20 @@ class Run:
     controller : Controller
     implementations : list of Implementation
     folder : Path or None
+    reused : list of str
+        The stages that were taken from the folder, out of "abstraction" and "safety".
     """
 
-    def __init__(self, controller: Controller, folder: Folder | None) -> None:
+    def __init__(self, controller: Controller, folder: Folder | None, reused: Sequence[str] = ()) -> None:
+        self.reused = list(reused)
         self.controller, self._folder = controller, folder
         self._games = CostGames.of(controller)
         self.folder = folder.path if folder else None
-        self._known = {criterion_of(i): i for i in (stages.load_figures(folder) if folder else [])}
+        self._known = {criterion_of(i): i for i in (implementations.load_figures(folder) if folder else [])}
+        self._opened_with = set(self._known)
         self._recommended: dict[str, Implementation] = {}
         for criterion, implementation in self._known.items():
-            if folder and folder.manifest["recommended"].get(criterion.cost) == stages.file_of(criterion):
+            if folder and folder.manifest["recommended"].get(criterion.cost) == implementations.file_of(criterion):
                 self._recommended[criterion.cost] = implementation
 
     @property
@@ -45,7 +50,7 @@ class Run:
     def optimize(
         self,
         costs: Iterable[str] | None = None,
-        discounts: Iterable[Discount] | None = None,
+        discounts: Iterable[Discount | None] | None = None,
         objectives: Iterable[str] | None = None,
         *,
         tune: bool = False,
@@ -58,9 +63,9 @@ class Run:
         costs : iterable of str, optional
             By default, all of the model.
         discounts : iterable, optional
-            By default 0, 1/16, 1/8, 1/4, 1/2, 3/4, 7/8, 15/16 and 1.
+            By default 0, 1/16, 1/8, 1/4, 1/2, 3/4, 7/8, 15/16 and 1. `reach` and `patrol` take none.
         objectives : iterable of str, optional
-            By default "worst", or with `tune` all three.
+            By default "worst", or with `tune` all that apply to the goal.
         tune : bool
             Also judge on random trials, refine the discount, and recommend one for each cost.
         """
@@ -73,7 +78,7 @@ class Run:
         If the run has no implementation for the cost, the default discounts are solved first.
         """
         self.controller.model.cost(cost)
-        objectives = None if objective is None else [read_objective(objective)]
+        objectives = None if objective is None else [read_objective(self.controller.model, objective)]
         winner = self._recommended.get(cost)
         if winner and objective in (None, winner.objective):
             return winner
@@ -94,7 +99,7 @@ class Run:
         else:
             criterion = criterion_for(self.controller.model, cost, discount, objective or "worst")
         if self._folder and criterion in self._known:
-            solution = stages.load_solution(self._folder, self.controller, self._known[criterion])
+            solution = implementations.load_solution(self._folder, self.controller, self._known[criterion])
             return Policy(self._games, solution)
         return optimize(self.controller, criterion.cost, criterion.discount, objective=criterion.objective)
 
@@ -113,7 +118,7 @@ class Run:
             self._recommended[cost] = winner = tuning.recommended(own)
             if self._folder:
                 with self._folder.amending() as manifest:
-                    manifest["recommended"][cost] = stages.file_of(criterion_of(winner))
+                    manifest["recommended"][cost] = implementations.file_of(criterion_of(winner))
             found += own
         return found
 
@@ -123,22 +128,38 @@ class Run:
         folder, missing = self._folder, [criterion for criterion in criteria if criterion not in self._known]
         if criteria:
             _ = self._games.scenarios  # Warns here, not in a worker.
-        for figures, solution in sweep(
-            self._games, missing, trials=trials, keep=folder is not None, progress=progress
-        ):
+        stale = {criterion_of(i): i for i in (implementations.load_figures(folder, stale=True) if folder else [])}
+        renewed = (
+            refreshed(self._games, implementations.load_solution(folder, self.controller, stale[c]), stale[c])
+            for c in missing
+            if folder and c in stale
+        )
+        unsolved = [criterion for criterion in missing if criterion not in stale]
+        solved = sweep(self._games, unsolved, trials=trials, keep=folder is not None, progress=progress)
+        self._opened_with |= stale.keys()
+        for figures, solution in chain(renewed, solved):
             if folder and solution:
                 stages.save_seconds(folder, self.controller)
-                stages.save_implementation(folder, figures, solution)
+                implementations.save_implementation(folder, figures, solution)
             self._known[criterion_of(figures)] = figures
         for criterion in (criterion for criterion in criteria if trials and self._known[criterion].trials is None):
             policy = self.policy(criterion.cost, criterion.discount, objective=criterion.objective)
             self._known[criterion] = with_trials(self._known[criterion], policy)
             if folder:
                 with folder.amending() as manifest:
-                    facts = manifest["stages"][stages.file_of(criterion)]
-                    facts["implementation"] = asdict(self._known[criterion])
+                    facts = manifest["stages"][implementations.file_of(criterion)]
+                    facts["implementation"] = implementations.facts_of(self._known[criterion])
         return [self._known[criterion] for criterion in criteria]
 
 
 def solve_all(run: Run, criteria: Sequence[Criterion], tune: bool, progress: Reporter) -> list[Implementation]:
     return run._solve_all(criteria, tune, progress)
+
+
+def count_reused(run: Run, found: Sequence[Implementation]) -> int:
+    """How many of these were not solved anew."""
+    return sum(criterion_of(implementation) in run._opened_with for implementation in found)
+
+
+def folder_of(run: Run) -> Folder | None:
+    return run._folder

@@ -8,10 +8,14 @@ from typing import Any
 from ..optimization import tuning
 from ..optimization.figures import Implementation, Outcome, criterion_of
 from ..model.problem import Model
+from ..storage.implementations import facts_of
+from collections.abc import Mapping
+from ..text import figure
+from ..verification.attacks import Stress
 from ..synthesis.controller import Controller
 
 
-def controller_summary(controller: Controller) -> dict[str, Any]:
+def controller_summary(controller: Controller, reused: Sequence[str] = ()) -> dict[str, Any]:
     model, abstraction = controller.model, controller.abstraction
     return {
         "model": model.name,
@@ -20,29 +24,46 @@ def controller_summary(controller: Controller) -> dict[str, Any]:
         "transitions": controller.transitions,
         "winning_states": controller.winning_states,
         "winning_pairs": controller.winning_pairs,
-        "claim": claim(model),
+        "goal": model.goal.kind,
+        "target_states": controller.target_states,
+        "most_steps": controller.most_steps,
+        "claim": controller.claim,
         "between_samples": model.between_samples,
         "bound": controller.bound,
         "raised_entries": list(abstraction.raised),
         "unenclosed_pairs": abstraction.unenclosed,
         "imported": controller.imported,
         "seconds": controller.seconds,
+        "reused": list(reused),
     }
 
 
 def run_summary(
-    controller: Controller, implementations: Sequence[Implementation], tuned: bool
+    controller: Controller, implementations: Sequence[Implementation], tuned: bool, reused: Sequence[str] = ()
 ) -> dict[str, Any]:
     model, groups = controller.model, by_cost(implementations)
-    summary = controller_summary(controller) | {
+    summary = controller_summary(controller, reused) | {
         "implementations": [_entry(model, implementation) for implementation in implementations],
         "best": {cost: asdict(criterion_of(tuning.cheapest(own))) for cost, own in groups.items()},
     }
     if tuned:
         summary["recommended"] = {
-            cost: _entry(model, tuning.recommended(own)) for cost, own in groups.items()
+            cost: _entry(model, tuning.recommended(own)) | {"gives_up": tuning.given_up(tuning.recommended(own), own)} for cost, own in groups.items()
         }
     return summary
+
+
+def stress_summary(found: Stress) -> dict[str, Any]:
+    keys = ("guarantee", "attained", "followed", "found", "source")
+    return {key: getattr(found, key) for key in keys} | {"scenario": found.trace.scenario}
+
+
+def describe_stress(facts: Mapping[str, Any]) -> str:
+    return (
+        f"The true worst case lies between {figure(facts['attained'])}, which the plant attained, "
+        f"and the guarantee {figure(facts['guarantee'])}. "
+        f"The plant could follow {facts['followed']:.0%} of the adversary's moves."
+    )
 
 
 def by_cost(implementations: Sequence[Implementation]) -> dict[str, list[Implementation]]:
@@ -62,6 +83,8 @@ def size_rows(controller: Controller) -> list[tuple[str, str]]:
         "winning cells": controller.winning_states,
         "winning pairs": controller.winning_pairs,
     }
+    if controller.target_states is not None and controller.most_steps is not None:
+        sizes |= {"target cells": controller.target_states, "most steps": controller.most_steps}
     times = [(stage, f"{seconds:.2f} s") for stage, seconds in controller.seconds.items()]
     return [(label, f"{size:,}") for label, size in sizes.items()] + times
 
@@ -83,6 +106,6 @@ def describe_bound(controller: Controller) -> str:
 
 def _entry(model: Model, implementation: Implementation) -> dict[str, Any]:
     """A scenario that starts outside the winning set has nulls."""
-    entry = asdict(implementation)
-    nulls = dict.fromkeys(field.name for field in fields(Outcome))
+    entry = facts_of(implementation)
+    nulls = dict.fromkeys(f.name for f in fields(Outcome) if f.name != "steps" or model.goal.regions)
     return entry | {"scenarios": dict.fromkeys(model.scenarios, nulls) | entry["scenarios"]}

@@ -9,7 +9,7 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
 from functools import cache, partial
@@ -54,7 +54,9 @@ class Cluster(Team):
             raise
         self.size, self._threads = len(threads), sum(threads.values())
 
-    def map(self, task: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]) -> Iterator[T]:
+    def map(
+        self, task: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]
+    ) -> Generator[T, None, None]:
         (handle,) = self.place([shared])
         submit = partial(self._submit, _map_one, handle, task)
         yield from in_order(submit, items, 2 * self._threads, self._result)

@@ -16,12 +16,15 @@ class Progress:
         Steps finished, and steps in all. `total` is None where it is not known in advance.
     detail : str
         A few words on the stage's state.
+    seconds_left : float or None
+        A guess, from a stage that has no `total`.
     """
 
     stage: str
     done: int = 0
     total: int | None = None
     detail: str = ""
+    seconds_left: float | None = None
 
 
 Reporter = Callable[[Progress], None]

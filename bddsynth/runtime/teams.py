@@ -10,12 +10,12 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Any, TypeVar, cast
 
-from . import settings
+from . import interrupts, settings
 
 T = TypeVar("T")
 
@@ -29,17 +29,21 @@ class Team:
     failures: tuple[type[BaseException], ...] = ()  # What is raised when the workers are lost.
     advice = ""
 
-    def map(self, task: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]) -> Iterator[T]:
+    def map(
+        self, task: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]
+    ) -> Generator[T, None, None]:
         """Yield ``task(shared, item)`` for each item, in order, with few results in flight."""
-        threads = settings.jobs()
+        threads, abandoned = settings.jobs(), threading.Event()
         with ThreadPoolExecutor(threads) as pool:
 
             def submit(item: Any) -> Future[T]:
-                return pool.submit(copy_context().run, on_one_core, task, shared, item)
+                with interrupts.until(abandoned):
+                    return pool.submit(copy_context().run, on_one_core, task, shared, item)
 
             try:
                 yield from in_order(submit, items, 2 * threads, Future.result)
             finally:
+                abandoned.set()
                 pool.shutdown(cancel_futures=True)
 
     def place(self, things: list[Any]) -> list[Any]:

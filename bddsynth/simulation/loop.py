@@ -8,30 +8,34 @@ from ..arrays import Array
 from ..language.expression import Expr
 from ..language.parser import previous
 from ..numerics.native import call, compiled
-from ..numerics.plant import Plant, Workspace, advance, sense
-from ..policies.rule import Rule
+from ..numerics.plant import Plant, Workspace, advance
+from ..policies.rule import MEMORY, ROUNDS, Rule, decide
 from ..runtime.kernels import kernel, leaf_kernel
 from ..synthesis.controller import Controller
+
+_STEP, _ORIGIN, _FIRST, _SIZE, _LOW, _PERIOD, _LOWEST, _HIGHEST, _MARGIN = range(9)
 
 
 class Device(NamedTuple):
     """A `Rule`, with the grid that it is read on and the cost that it is judged by."""
 
-    axes: Array  # (states, 5): step, first, size, low end, and period or 0
+    axes: Array  # (states, 9). The period is 0 for a state without one.
     row_of_cell: Array
     input_values: Array
     cost: int  # Compiled, over the state, the input and the previous input.
-    inputs: Array
-    earnings: Array
-    most_credit: float
+    rule: Rule
+    one_round: bool  # Whether a patrol ends after its first round.
 
     @staticmethod
-    def of(controller: Controller, cost: Expr, rule: Rule) -> "Device":
+    def of(controller: Controller, cost: Expr, rule: Rule, *, one_round: bool = True) -> "Device":
         model = controller.model
-        axes = [[a.step, a.first, a.size, a.low, a.period * a.periodic] for a in model.states]
+        axes = [
+            [a.step, a.origin, a.first, a.size, a.low, a.period * a.periodic, *a.readings, a.margin]
+            for a in model.states
+        ]
         names = (*(a.name for a in model.axes), *(previous(a.name) for a in model.inputs))
         grid = np.array(axes, dtype=float), controller.row_of_cell, model.input_values
-        return Device(*grid, compiled((cost,), names), *rule)
+        return Device(*grid, compiled((cost,), names), rule, one_round)
 
 
 class Record(NamedTuple):
@@ -41,6 +45,7 @@ class Record(NamedTuple):
     inputs: Array  # Input numbers. The caller sets the first, which is the previous input.
     rows: Array
     costs: Array
+    memory: Array  # The rule's, when the run ended.
     scratch: Array
 
 
@@ -48,7 +53,14 @@ class Record(NamedTuple):
 def new_record(device: Device, steps: int) -> Record:
     n, m = len(device.axes), device.input_values.shape[1]
     numbers, rows = np.zeros(steps + 1, np.int64), np.zeros(steps, np.int64)
-    return Record(np.zeros((steps + 1, n)), numbers, rows, np.zeros(steps), np.zeros(n + 2 * m))
+    return Record(
+        np.zeros((steps + 1, n)),
+        numbers,
+        rows,
+        np.zeros(steps),
+        np.zeros(MEMORY),
+        np.zeros(n + 2 * m),
+    )
 
 
 @leaf_kernel
@@ -56,45 +68,60 @@ def run_loop(
     plant: Plant, work: Workspace, device: Device, held: Array, noise: Array, first_input: int,
     record: Record,
 ) -> int:  # fmt: skip
-    """Fill in the record, and return how many steps stayed in the winning set.
+    """Fill in the record, and return the steps taken before it arrived or left the winning set.
 
-    `held` has each step's disturbances; if the plant has signals, it receives them instead. `noise`
-    is added to the state when it is measured. A `first_input` other than -1 overrides the rule.
+    `held` has each step's disturbances, or what the plant's signals take for them. `noise` is added
+    to the state when it is measured. A `first_input` other than -1 overrides the rule.
     """
-    n, m, credit = len(device.axes), device.input_values.shape[1], 0.0
+    record.memory[:] = 0
     for step in range(len(record.costs)):
-        x, last = record.states[step], record.inputs[step]
-        row = record.rows[step] = _measure(device, x, noise[step])
-        if row < 0 or work.stray[0]:
+        chosen = choose(device, record, step, noise[step])
+        if chosen < 0 or work.stray[0]:
             return step
-        layer, mode = last if device.inputs.shape[1] > 1 else 0, int(credit < 0)
-        chosen = first_input if step == 0 <= first_input else device.inputs[mode, layer, row]
-        if len(device.earnings):
-            credit = min(credit + device.earnings[mode, layer, row], device.most_credit)
-        record.inputs[step + 1] = chosen
-
-        for k in range(n):
-            record.scratch[k] = record.states[step + 1, k] = x[k]
-        for k in range(m):
-            record.scratch[n + k] = device.input_values[chosen, k]
-            record.scratch[n + m + k] = device.input_values[last, k]
-        call(device.cost, record.scratch, record.costs[step:])
-        time = step * plant.period
-        advance(plant, work, record.states[step + 1], device.input_values[chosen], held[step], time)
-        if plant.signals:
-            sense(plant, work, time, held[step])
+        pay(device, record, step, first_input if step == 0 <= first_input else chosen)
+        u = device.input_values[record.inputs[step + 1]]
+        advance(plant, work, record.states[step + 1], u, held[step], step * plant.period)
     return len(record.costs)
 
 
 @leaf_kernel
-def _measure(device: Device, x: Array, noise: Array) -> int:
-    """Bring periodic states into their range, and return the row of the measured cell, or -1."""
-    cell = 0
+def choose(device: Device, record: Record, step: int, noise: Array) -> int:
+    """The rule's input for a step, or a negative number if the run ends here."""
+    row = record.rows[step] = measure(device, record.states[step], noise)
+    chosen = decide(device.rule, row, record.inputs[step], record.memory)
+    if step == 0:
+        record.memory[ROUNDS] = 0  # To start in the last region is no round.
+    return -1 if device.one_round and record.memory[ROUNDS] else chosen
+
+
+@leaf_kernel
+def pay(device: Device, record: Record, step: int, chosen: int) -> None:
+    """Note a step's input and cost. The next state starts as a copy of the present one."""
+    n, m, last = len(device.axes), device.input_values.shape[1], record.inputs[step]
+    record.inputs[step + 1] = chosen
+    for k in range(n):
+        record.scratch[k] = record.states[step + 1, k] = record.states[step, k]
+    for k in range(m):
+        record.scratch[n + k] = device.input_values[chosen, k]
+        record.scratch[n + m + k] = device.input_values[last, k]
+    call(device.cost, record.scratch, record.costs[step:])
+
+
+@leaf_kernel
+def measure(device: Device, x: Array, noise: Array) -> int:
+    """Bring periodic states into their range, and return the row of the measured cell, or -1.
+
+    This follows `StateAxis.positions`.
+    """
+    cell, axes = 0, device.axes
     for k in range(len(x) - 1, -1, -1):
-        size, low, period = device.axes[k, 2], device.axes[k, 3], device.axes[k, 4]
+        size, low, period = axes[k, _SIZE], axes[k, _LOW], axes[k, _PERIOD]
         if period and not low <= x[k] < low + period:
             x[k] = low + (x[k] - low) % period
-        index = np.floor((x[k] + noise[k]) / device.axes[k, 0] + 0.5) - device.axes[k, 1]
+        value = x[k] + noise[k]
+        read = min(max(value, axes[k, _LOWEST]), axes[k, _HIGHEST])
+        value = read if abs(value - read) <= 2 * axes[k, _MARGIN] else value
+        index = np.floor((value - axes[k, _ORIGIN]) / axes[k, _STEP] + 0.5) - axes[k, _FIRST]
         if period:
             index %= size
         if not 0 <= index < size:

@@ -1,26 +1,31 @@
 """The true plant under an implementation."""
 
+import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import CheckFailedError, InputError
+from ..language.expression import evaluate, substitute
 from ..model import grid
-from ..model.problem import Model, Scenario
+from ..model.points import Point
+from ..model.problem import TIME, Model, Scenario
 from ..model.signals import signal_error
 from ..numerics.plant import MAX_SUBSTEPS, workspace
 from ..policies.policy import Policy, games_of, rule_of
+from ..policies.rule import LEG, ROUNDS
 from ..runtime import memory
 from .loop import Device, new_record, run_loop
+from .requests import request
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STEPS, MOST_STEPS = 20_000, 160_000
 SETTLED = 0.03  # The means of the last two quarters may differ by this share.
-_TOLERANCE = 1e-5  # cells per step
+TOLERANCE = 1e-5  # cells per step
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,8 +41,12 @@ class Trace:
     states, inputs, disturbances : array, shape (steps, as many as the model has)
     average_cost : float
         The mean cost of the second half.
+    total_cost : float
     settled : bool
-        Whether the means of the last two quarters agree.
+        Whether the means of the last two quarters agree, or the run has arrived.
+    arrived, left : bool
+        Whether it has met the model's goal, and whether it has left through an exit. A run that
+        ends so has that state as its last row, with the input before it and no cost.
     """
 
     model: Model
@@ -48,21 +57,44 @@ class Trace:
     inputs: Array
     disturbances: Array
     costs: Array
+    arrived: bool = False
+    left: bool = False
+    ended: bool = False  # Whether the last row is no step.
+
+    @property
+    def steps(self) -> int:
+        return len(self.costs) - self.ended
 
     @property
     def average_cost(self) -> float:
-        return float(self.costs[len(self.costs) // 2 :].mean())
+        return float(self.costs[self.steps // 2 : max(self.steps, 1)].mean())
+
+    @property
+    def total_cost(self) -> float:
+        return math.fsum(self.costs)
+
+    @property
+    def score(self) -> float:
+        """What the model's goal judges a run by."""
+        return self.total_cost if self.model.goal.has_totals else self.average_cost
 
     @property
     def settled(self) -> bool:
-        if len(self.costs) < 8:
+        if self.model.goal.has_totals:
+            return self.arrived or self.left
+        if len(self.costs) < 8 or self.left:
             return False
         third, fourth = (quarter.mean() for quarter in np.array_split(self.costs, 4)[2:])
         slack = SETTLED * abs(self.average_cost) + 1e-6 * np.median(np.abs(self.costs[:8]))
         return bool(abs(third - fourth) <= slack)
 
+    @property
+    def summary(self) -> str:
+        kind = "total" if self.model.goal.has_totals else "average"
+        return f"{kind} {self.cost} {self.score:.4g}"
+
     def plot(self, steps: int = 200) -> "Figure":
-        """Draw the first `steps` of the states, against their safe bounds, and of the inputs."""
+        """Draw the first `steps` of the states, the inputs and the disturbances."""
         from matplotlib import pyplot
 
         from ..report.drawing import draw_trace
@@ -70,44 +102,76 @@ class Trace:
         return draw_trace(pyplot.figure(), self, steps)
 
     def __repr__(self) -> str:
-        return f"<Trace of {len(self.time):,} steps, average {self.cost} {self.average_cost:.4g}>"
+        return f"<Trace of {self.steps:,} steps, {self.summary}>"
 
 
-def simulate(policy: Policy, scenario: str | None = None, *, steps: int | None = None) -> Trace:
+def simulate(
+    policy: Policy,
+    scenario: str | None = None,
+    *,
+    steps: int | None = None,
+    start: Point | None = None,
+    disturbances: Any = None,
+) -> Trace:
     """Run the true plant under an implementation.
 
     Parameters
     ----------
     policy : Policy
-        Its credit, if it has one, is left alone: a simulation starts with none.
+        Its memory is left alone: a simulation starts with none.
     scenario : str, optional
         By default, the first that starts in the winning set.
     steps : int, optional
-        By default 20,000, doubled up to 160,000 until the average cost has settled.
+        By default 20,000, doubled up to 160,000 until the average cost has settled. `reach` ends
+        on arrival, and a `patrol` without `steps` after one round.
+    start : sequence or mapping, optional
+        In place of the scenario's. A mapping may also name the previous input.
+    disturbances : mapping, sequence or array, optional
+        For each disturbance a number, an expression over `t`, or values that are held for a step
+        each: an array, or a function of time. A 2-D array has one row for each step. With a `start`
+        or signals of your own and no `scenario`, the others stay in the middle of their ranges.
 
     Raises
     ------
     OutsideWinningSetError
-        If the scenario starts outside the winning set.
+        If it starts outside the winning set.
     """
     if steps is not None and steps < 1:
         raise InputError(f"steps must be at least 1, not {steps}")
-    chosen, model = _scenario(policy, scenario), policy.controller.model
-    length = steps or STEPS
+    controller, model = policy.controller, policy.controller.model
+    base = _scenario(policy, scenario)
+    asked = request(model, base, start, disturbances, calm=scenario is None)
+    subject = "the start" if start is not None else f"the start of scenario {base.name!r}"
+    controller.row_of(asked.scenario.state, subject)
+    if steps and asked.length is not None and steps > asked.length:
+        raise InputError(f"the disturbances have values for {asked.length:,} steps, not {steps:,}")
+    fixed = steps or asked.length
+    length = fixed or steps_to_run(policy, asked.scenario, STEPS)
     while True:
         memory.require(64 * length * (len(model.axes) + len(model.disturbances)), "the trace")
-        held = np.zeros((length, len(model.disturbances)))
-        trace = closed_loop(policy, chosen, held, np.zeros((length, len(model.states))))
-        if steps or trace.settled or length >= MOST_STEPS:
+        held, noise = asked.held(model, length), np.zeros((length, len(model.states)))
+        trace = closed_loop(policy, asked.scenario, held, noise, one_round=steps is None)
+        if fixed or trace.settled or trace.ended or length >= MOST_STEPS:
             return trace
         length *= 2
 
 
-def closed_loop(policy: Policy, scenario: Scenario, held: Array, noise: Array) -> Trace:
+def steps_to_run(policy: Policy, scenario: Scenario, otherwise: int) -> int:
+    """Enough to arrive, where a run ends so."""
+    model = policy.controller.model
+    if not model.goal.has_totals:
+        return otherwise
+    return (policy.steps(scenario.state, model.input_values[scenario.previous_input]) or 0) + 1
+
+
+def closed_loop(
+    policy: Policy, scenario: Scenario, held: Array, noise: Array, *, one_round: bool = True
+) -> Trace:
     """A scenario without signals takes its disturbances from `held`, one row for each step."""
-    model, games = policy.controller.model, games_of(policy)
-    device = Device.of(policy.controller, games.true_cost(policy.cost), rule_of(policy))
-    plant, steps = games.plant(scenario.signals, _TOLERANCE), len(held)
+    controller, games = policy.controller, games_of(policy)
+    model, rule = controller.model, rule_of(policy)
+    device = Device.of(controller, games.true_cost(policy.cost), rule, one_round=one_round)
+    plant, steps = games.plant(scenario.signals, TOLERANCE), len(held)
     record = new_record(device, steps)
     record.states[0], record.inputs[0] = scenario.state, scenario.previous_input
     while True:
@@ -116,7 +180,11 @@ def closed_loop(policy: Policy, scenario: Scenario, held: Array, noise: Array) -
         stray, time, value = work.stray
         if stray:
             raise signal_error(scenario.name, model.disturbances[int(stray) - 1], time, value)
-        if done == steps:
+        arrived = bool(record.memory[ROUNDS] or 0 < len(rule.targets) == record.memory[LEG])
+        left = done < steps and bool(
+            grid.have_left(model.states, record.states[[done]] + noise[done])[0]
+        )
+        if done == steps or left or (arrived and (one_round or not rule.cyclic)):
             break
         if not 0 < plant.substeps < MAX_SUBSTEPS:
             raise CheckFailedError(
@@ -124,18 +192,44 @@ def closed_loop(policy: Policy, scenario: Scenario, held: Array, noise: Array) -
                 f"{grid.describe(model.states, record.states[done])}. Check the run with `verify`."
             )
         plant = plant._replace(substeps=4 * plant.substeps)  # Rule out the integrator's error.
-    times, inputs = np.arange(steps) * plant.period, model.input_values[record.inputs[1:]]
+
+    ended = done < steps
+    if ended:
+        record.inputs[done + 1], record.costs[done] = record.inputs[done], 0
+    elif model.goal.kind == "settle":
+        arrived = bool(controller.legs[0].ranks[record.rows[-1]] == 0)
+    rows = slice(done + ended)
+    times, states = np.arange(done + ended) * plant.period, record.states[rows]
+    inputs = model.input_values[record.inputs[1:][rows]]
+    felt = _felt(model, scenario, times, np.hstack([states, inputs, held[rows]]))
     return Trace(
-        model, scenario.name, policy.cost, times, record.states[:-1], inputs, held, record.costs
+        model,
+        scenario.name,
+        policy.cost,
+        times,
+        states,
+        inputs,
+        felt,
+        record.costs[rows],
+        arrived,
+        left,
+        ended,
     )
 
 
+def _felt(model: Model, scenario: Scenario, times: Array, variables: Array) -> Array:
+    """The disturbances at the sampling instants, as the file means them."""
+    signals = {
+        d.name: signal for d, signal in zip(model.disturbances, scenario.signals, strict=False)
+    }
+    values = dict(zip(model.variables, variables.T, strict=True)) | {TIME: times}
+    return evaluate(substitute([d.value for d in model.disturbances], signals), values).T.copy()
+
+
 def _scenario(policy: Policy, name: str | None) -> Scenario:
-    controller = policy.controller
-    if name not in controller.model.scenarios:
+    model = policy.controller.model
+    if name not in model.scenarios:
         usable = games_of(policy).scenarios
         if name is None or name in usable:
             return usable[next(iter(usable)) if name is None else name]
-    scenario = controller.model.scenario(name)
-    controller.row_of(scenario.state, f"the start of scenario {name!r}")
-    return scenario
+    return model.scenario(name)

@@ -7,7 +7,7 @@ import numpy as np
 from ..model.problem import Scenario
 from ..policies.policy import Policy
 from .randomness import random_disturbances, random_noise, random_start
-from .traces import closed_loop
+from .traces import closed_loop, steps_to_run
 
 #: An implementation is chosen on the first seeds and reported on the second.
 CHOICE_SEEDS, HELD_OUT_SEEDS = range(12), range(100, 112)
@@ -21,9 +21,7 @@ def trial_cost(policy: Policy, seeds: Iterable[int]) -> float:
         random = np.random.default_rng(seed)
         state, previous = random_start(policy.controller, random)
         scenario = Scenario(f"random {seed}", tuple(state), previous, signals=())
-        held, noise = (
-            random_disturbances(model, random, _STEPS),
-            random_noise(model, random, _STEPS),
-        )
-        costs.append(closed_loop(policy, scenario, held, noise).average_cost)
+        steps = steps_to_run(policy, scenario, _STEPS)
+        held, noise = random_disturbances(model, random, steps), random_noise(model, random, steps)
+        costs.append(closed_loop(policy, scenario, held, noise).score)
     return float(np.mean(costs))

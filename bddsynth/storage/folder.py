@@ -7,6 +7,7 @@ A run that replaces another is built in a folder of its own, inside. Renaming th
 one step at which it takes over. Whoever comes next finishes moving its files up.
 """
 
+import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -106,8 +107,34 @@ class Folder:
         own = [self.path / MANIFEST, *(self.path / STAGES / name for name in self.stages)]
         return path.resolve() in [file.resolve() for file in own]
 
-    def save(self, name: str, write: Callable[[BinaryIO], object], facts: dict[str, Any]) -> None:
+    def adopt(self, other: "Folder", name: str, **facts: Any) -> None:
+        """Take a stage of the run that this one will replace. It stays there too."""
+        with other.reading(name) as source:
+            pass
         with self.amending() as manifest:
+            target = self.path / STAGES / name
+            target.unlink(missing_ok=True)
+            try:
+                os.link(source, target)
+            except OSError:
+                with source.open("rb") as old, replacing(target) as new:
+                    shutil.copyfileobj(old, new)
+            manifest["stages"][name] = other.stages[name] | facts
+            manifest["format"] = max(
+                manifest["format"], other.manifest["format"], 2 if facts else 1
+            )
+
+    def save(
+        self,
+        name: str,
+        write: Callable[[BinaryIO], object],
+        facts: dict[str, Any],
+        *,
+        needs: int = 1,
+    ) -> None:
+        """`needs` is the lowest format that can hold the file."""
+        with self.amending() as manifest:
+            manifest["format"] = max(manifest["format"], needs)
             with replacing(self.path / STAGES / name) as file:
                 write(file)
             manifest["stages"][name] = {"sha256": checksum(self.path / STAGES / name), **facts}

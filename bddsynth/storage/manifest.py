@@ -9,13 +9,13 @@ from .. import __version__
 from ..errors import InputError
 from ..runtime.files import write_text
 
-FORMAT = 1
+FORMAT = 2  # The latest. A run has the lowest that can hold it.
 MANIFEST = "run.json"
 _KIND = "bddsynth run"
 
 
 def new_manifest(identity: str, name: str) -> dict[str, Any]:
-    about = {"kind": _KIND, "format": FORMAT, "identity": identity, "model": name}
+    about = {"kind": _KIND, "format": 1, "identity": identity, "model": name}
     return about | {"stages": {}, "recommended": {}}
 
 
@@ -38,7 +38,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if isinstance(version := manifest.get("format"), int) and version > FORMAT:
         raise InputError(
             f"{folder} was saved in format {version} by a later version of bddsynth; this one "
-            f"reads format {FORMAT}. Upgrade bddsynth."
+            f"reads up to format {FORMAT}. Upgrade bddsynth."
         )
     if manifest.pop("sha256", None) != _seal(manifest):
         raise damaged(path, "it does not match its checksum")

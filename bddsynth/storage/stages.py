@@ -1,7 +1,6 @@
-"""Each stage of a run as a file of its folder, and back."""
+"""The model, the boxes and the controller of a run as files of its folder, and back."""
 
 import hashlib
-import math
 import tomllib
 from dataclasses import asdict
 from typing import Any
@@ -10,18 +9,16 @@ import numpy as np
 import tomli_w
 
 from ..abstraction.boxes import Abstraction, FactorBoxes, index_type
+from ..abstraction.spans import FARTHEST
 from ..abstraction.structure import Factor
-from ..games.mean_payoff import Certificate
 from ..loading.schema import model_from_document
 from ..model import grid
 from ..model.problem import Model
-from ..optimization.figures import Implementation, Outcome, criterion_of
-from ..optimization.objectives import OBJECTIVES
-from ..policies.criterion import Criterion
-from ..policies.policy import Guard, Solution
 from ..symbolic.diagram import Diagram
 from ..symbolic.encoding import Bit, Encoding
 from ..synthesis.controller import Controller
+from ..synthesis.legs import Leg
+from ..synthesis.pairs import Pairs
 from .arrays import Arrays, write_arrays
 from .folder import Folder
 
@@ -41,7 +38,31 @@ def identity(model: Model, imported: Controller | None = None) -> str:
 
 
 def save_model(folder: Folder, model: Model) -> None:
-    folder.save(MODEL, lambda file: tomli_w.dump(model.document, file), {})
+    folder.save(
+        MODEL, lambda file: tomli_w.dump(model.document, file), {}, needs=_format_for(model)
+    )
+
+
+def _format_for(model: Model) -> int:
+    """Format 1 holds what the first readers of it can read."""
+    document, names = model.document, len(model.axes)
+    tables = ("states", "inputs", "costs")
+    entries = [
+        e for table in tables for e in document.get(table, {}).values() if isinstance(e, dict)
+    ]
+    later = (
+        document.keys() & {"goal", "definitions", "linear"}
+        or "between_samples" in document.get("safe", {})
+        or not model.inputs
+        or any(
+            e.keys() & {"cells", "limits", "exit", "count"} or e.get("kind") == "time"
+            for e in entries
+        )
+        or any(axis.labels for axis in model.inputs)
+        or any(disturbance.ends for disturbance in model.disturbances)
+        or any(len(own["start"]) < names for own in document.get("scenarios", {}).values())
+    )
+    return 2 if later else 1
 
 
 def load_saved_model(folder: Folder) -> Model:
@@ -61,7 +82,8 @@ def save_boxes(folder: Folder, abstraction: Abstraction, seconds: float) -> None
         "seconds": seconds,
         "proofs": PROOFS,
     }
-    folder.save(BOXES, lambda file: write_arrays(file, arrays), facts)
+    shifts = any(part.factor.shifted for part in abstraction.factors)
+    folder.save(BOXES, lambda file: write_arrays(file, arrays), facts, needs=2 if shifts else 1)
 
 
 def has_old_proofs(folder: Folder) -> bool:
@@ -72,25 +94,40 @@ def load_boxes(folder: Folder, model: Model) -> tuple[Abstraction, float]:
     with folder.reading(BOXES) as path:
         facts, arrays, parts = folder.stages[BOXES], Arrays(path), []
         for k, axes in enumerate(facts["factors"]):
-            factor = Factor(*(tuple(axes[key]) for key in ("writes", "states", "inputs")))
-            written = [model.states[state] for state in factor.writes]
-            sizes = np.array(grid.shape(written))[:, None]
-            shape = (len(written), math.prod(factor.shape(model)))
-            first = arrays.take(f"first{k}", index_type(model), shape, below=sizes)
-            count = arrays.take(f"count{k}", index_type(model), shape, below=sizes + 1)
-            for axis, start, cells in zip(written, first, count, strict=True):
-                if not axis.periodic and (cells > axis.size - start).any():
-                    raise ValueError("a box leaves the grid")
-            parts.append(FactorBoxes(factor, first, count))
+            keys = ("writes", "states", "inputs", "shifted")
+            factor = Factor(*(tuple(axes.get(key, ())) for key in keys))
+            shape, kind = (len(factor.writes), factor.size(model)), index_type(model, factor)
+            part = FactorBoxes(
+                factor, arrays.take(f"first{k}", kind, shape), arrays.take(f"count{k}", kind, shape)
+            )
+            _check_boxes(model, part)
+            parts.append(part)
         if sorted(s for part in parts for s in part.factor.writes) != [*range(len(model.states))]:
             raise ValueError("its factors do not fit the model")
         about = str(facts["bound"]), int(facts["unenclosed"]), tuple(facts["raised"])
         return Abstraction(model, tuple(parts), *about), float(facts["seconds"])
 
 
+def _check_boxes(model: Model, part: FactorBoxes) -> None:
+    for state, first, count in zip(part.factor.writes, part.first, part.count, strict=True):
+        axis = model.states[state]
+        if state in part.factor.shifted:
+            right = (first > -FARTHEST) & (first < FARTHEST) & (count <= 2 * FARTHEST)
+        elif axis.periodic:
+            right = (first >= 0) & (first < axis.size) & (count <= axis.size)
+        else:
+            right = (first >= 0) & (first < axis.size) & (count <= axis.size - first)
+            right |= (first == axis.size) & (count == 1) & any(axis.exits)
+        if not (right & (count >= 0)).all():
+            raise ValueError("a box leaves the grid")
+
+
 def save_controller(folder: Folder, controller: Controller) -> None:
     diagram = controller.diagram
     arrays = {"level": diagram.level, "low": diagram.low, "high": diagram.high}
+    for k, leg in enumerate(controller.legs):
+        arrays |= {"cells": leg.pairs.cells, f"ranks{k}": leg.ranks, f"inputs{k}": leg.pairs.inputs}
+        arrays[f"counts{k}"] = np.diff(leg.pairs.offsets).astype(np.int16)
     facts = {
         "bits": controller.encoding.bits,
         "root": diagram.root,
@@ -116,69 +153,24 @@ def load_controller(folder: Folder, abstraction: Abstraction) -> Controller:
             raise ValueError("its variables do not fit the model")
         level, low, high = (arrays.take(name, np.int32) for name in ("level", "low", "high"))
         diagram = Diagram(level, low, high, int(facts["root"]))
-        if not diagram.root or not diagram.is_well_formed(len(encoding.bits)):
+        legs = tuple(
+            _load_leg(arrays, abstraction.model, k)
+            for k in range(len(abstraction.model.goal.regions))
+        )
+        if not (diagram.root or legs) or not diagram.is_well_formed(len(encoding.bits)):
             raise ValueError("it is not the decision diagram of a controller")
         seconds = {stage: float(time) for stage, time in dict(facts["seconds"]).items()}
-        return Controller(abstraction, encoding, diagram, seconds, bool(facts["imported"]))
+        return Controller(abstraction, encoding, diagram, seconds, bool(facts["imported"]), legs)
 
 
-def file_of(criterion: Criterion) -> str:
-    """Costs may have any name, so it is not part of the file's."""
-    key = f"{criterion.cost}\n{criterion.objective}\n{criterion.discount.hex()}"
-    return f"implementation-{hashlib.sha256(key.encode()).hexdigest()[:16]}.npz"
-
-
-def save_implementation(folder: Folder, figures: Implementation, solution: Solution) -> None:
-    arrays: dict[str, Any] = {"table": solution.table, "values": solution.values}
-    if certificate := solution.certificate:
-        arrays |= {"gain": certificate.gain, "bias": certificate.bias}
-    if guard := solution.guard:
-        arrays |= {"level": guard.promise, "fallback": guard.fallback}
-        arrays |= {"optimal_gain": guard.optimum.gain, "optimal_bias": guard.optimum.bias}
-    facts = {"implementation": asdict(figures)}
-    folder.save(file_of(solution.criterion), lambda file: write_arrays(file, arrays), facts)
-
-
-def load_figures(folder: Folder) -> list[Implementation]:
-    """Also checks every implementation's file against its checksum."""
-    found = []
-    for name, facts in folder.stages.items():
-        if name not in (MODEL, BOXES, CONTROLLER):
-            with folder.reading(name):
-                entry = facts["implementation"]
-                outcomes = {key: Outcome(**value) for key, value in entry["scenarios"].items()}
-                found.append(Implementation(**entry | {"scenarios": outcomes}))
-    return found
-
-
-def load_solution(folder: Folder, controller: Controller, figures: Implementation) -> Solution:
-    criterion, inputs = criterion_of(figures), controller.model.input_count
-    rows, pairs = len(controller.pairs.cells), len(controller.pairs)
-    with folder.reading(file_of(criterion)) as path:
-        arrays = Arrays(path)
-        layers = 1 if len(arrays.take("table", np.int16)) == 1 else inputs
-
-        def table(name: str) -> Any:
-            return arrays.take(name, np.int16, (layers, rows), below=inputs)
-
-        def certificate(*names: str) -> Certificate:
-            return Certificate(*(arrays.take(name, float, (pairs,)) for name in names))
-
-        guard = None
-        if "level" in arrays:
-            level, optimum = (
-                arrays.take("level", float, (rows,)),
-                certificate("optimal_gain", "optimal_bias"),
-            )
-            guard = Guard(level, optimum, table("fallback") if figures.credit else None)
-        own = None if guard and figures.credit else certificate("gain", "bias")
-        values = arrays.take("values", float, (pairs,))
-        return Solution(
-            criterion,
-            table("table"),
-            values,
-            figures.error,
-            own,
-            guard,
-            OBJECTIVES[criterion.objective].estimates,
-        )
+def _load_leg(arrays: Arrays, model: Model, k: int) -> Leg:
+    cells = arrays.take("cells", np.int64, below=model.cell_count)
+    counts = arrays.take(f"counts{k}", np.int16, (len(cells),), below=model.input_count + 1)
+    offsets = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+    inputs = arrays.take(f"inputs{k}", np.int16, (int(offsets[-1]),), below=model.input_count)
+    if cells.ndim != 1 or not len(cells) or (np.diff(cells) <= 0).any():
+        raise ValueError("its cells are not in order")
+    return Leg(
+        Pairs(cells, offsets, inputs),
+        arrays.take(f"ranks{k}", np.int32, (len(cells),), below=2**31),
+    )

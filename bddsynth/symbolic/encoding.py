@@ -44,6 +44,10 @@ class Encoding:
     def bits_of(self, axes: Sequence[int]) -> list[Bit]:
         return [bit for bit in self.bits if bit.axis in axes]
 
+    def of_first(self, axes: int) -> "Encoding":
+        """The same order, for the first few axes alone."""
+        return Encoding(self.sizes[:axes], tuple(self.bits_of(range(axes))))
+
     def codes(self, axes: Sequence[int], numbers: Array, word: Sequence[str] = ()) -> Array:
         """Points of the grid of `axes`, numbered first axis fastest, as words of bits.
 

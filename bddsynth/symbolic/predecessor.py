@@ -1,126 +1,116 @@
-"""The symbolic predecessor, for a slice of the inputs. A worker holds one slice."""
+"""The symbolic predecessor that all fixed points share, here or on workers.
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+It keeps nothing from one call to the next but the relation, so its target may shrink, grow or jump.
+"""
+
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
-from ..abstraction.boxes import FactorBoxes
+from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
-from ..arrays import Array
-from ..model import grid
-from ..runtime import memory
+from ..runtime import memory, settings, teams
+from ..runtime.progress import Reporter
+from ..runtime.staffing import assemble
+from . import slices
 from .diagram import Diagram
-from .manager import Function, Manager, within_budget
-from .relation import Layout, box_of_cell, cells_of_box, set_of
+from .manager import Function
+from .order import choose_layout
+from .packages import new_manager
+from .relation import cells_of
+from .schedule import union
+from .slices import Relation, Slice
+
+#: Worker processes repay their start if this many pairs go into the relation, or once a step takes
+#: this many seconds, and clearly longer than sending its target.
+MANY_PAIRS, SLOW_STEP = 4_000_000, 0.25
+_SENDING = 2e-5  # seconds for each node
 
 
-@dataclass
-class Slice:
-    """Some inputs and their boxes. Its BDDs are built on first use, wherever that happens."""
+class Predecessor:
+    def __init__(
+        self,
+        abstraction: Abstraction,
+        safe: Iterable[Predicate],
+        stack: ExitStack,
+        progress: Reporter,
+    ) -> None:
+        """Workers, if any are started, live as long as `stack`."""
+        self._abstraction, self._stack, self._progress = abstraction, stack, progress
+        layout = self.layout = choose_layout(abstraction)
+        budget = max(memory.limit() - memory.in_use(), 1)
+        self.manager = new_manager(layout.order(), budget)
+        safe = list(safe)
+        self._on_inputs = [p for p in safe if not set(p.axes) <= set(layout.states)]
+        self.safe = self.cells_of(p for p in safe if set(p.axes) <= set(layout.states))
 
-    layout: Layout
-    inputs: Array  # In the order in which they are tried.
-    #: For each factor, in the order of quantification: its boxes under each input combination
-    #: that the slice needs, and which of these each input uses.
-    factors: list[tuple[list[FactorBoxes], Array]]
-    conditions: list[Predicate]  # Those parts of the safe set that depend on the input.
-    budget: int | None  # Bytes; None on a remote worker, which knows its own.
+        self._team: teams.Team | None = None
+        self._handles: list[Any] = []
+        self._relation: Relation | None = None
+        pairs = sum(part.count.shape[1] for part in abstraction.factors)
+        if settings.current().scheduler is not None or pairs >= MANY_PAIRS:
+            self._hire()
 
-    @cached_property
-    def solver(self) -> "_Solver":
-        return _Solver(self)
+    def cells_of(self, predicates: Iterable[Predicate]) -> Function:
+        return cells_of(self.manager, self.layout.encoding, len(self.layout.states), predicates)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(replace(self))  # Without the BDDs.
+    def __call__(self, target: Function) -> Function:
+        """The safe cells with a safe input whose successors all lie in `target`."""
+        memory.require(0, "the safety game")
+        if self._handles:
+            return self.safe & self._ask(slices.cells_on_worker, target, self.layout.cell_bits)
+        relation, started = self._local(), time.perf_counter()
+        cells = self.safe & relation.cells(target)
+        seconds = time.perf_counter() - started
+        if (
+            self._team is None
+            and seconds >= SLOW_STEP
+            and seconds > _SENDING * self.manager.size(target)
+        ):
+            self._hire()
+        return cells
 
+    def pairs(self, target: Function) -> Function:
+        """The safe pairs of the cells of `target` whose successors all lie in it."""
+        if self._handles:
+            return self._ask(slices.pairs_on_worker, target, self.layout.pair_bits)
+        return self._local().pairs(target)
 
-def unsupported(piece: Slice, winning: Diagram) -> Diagram:
-    """The cells of `winning` that none of the slice's inputs keeps in `winning`."""
-    with within_budget():
-        return piece.solver.unsupported(winning)
+    def count(self, cells: Function) -> int:
+        return self.manager.count(cells, len(self.layout.cell_bits))
 
+    def _local(self) -> Relation:
+        if self._relation is None:
+            (whole,) = self._slices(1, None)
+            self._relation = Relation(whole, self.manager, self._progress)
+        return self._relation
 
-def controller(piece: Slice, winning: Diagram) -> tuple[Diagram, int]:
-    """The slice's safe pairs that stay in `winning`, and the nodes of its relation."""
-    with within_budget():
-        return piece.solver.controller(winning), piece.solver.nodes
+    def _hire(self) -> None:
+        team = self._team = self._stack.enter_context(assemble(large=True))
+        workers = min(team.size, self._abstraction.model.input_count)
+        if team.is_local and workers < 2:
+            return
+        budget = None
+        if team.is_local:
+            budget = max(int((memory.limit() - memory.in_use()) / workers - team.overhead), 1)
+        self._handles, self._relation = team.place(self._slices(workers, budget)), None
 
-
-class _Solver:
-    def __init__(self, piece: Slice) -> None:
-        layout = self.layout = piece.layout
-        budget = piece.budget or max(memory.limit() - memory.in_use(), 1)
-        manager = self.manager = Manager(layout.order(), budget=budget)
-        self.cell_bits = layout.present(layout.states)
-        self.spans = {axis: cells_of_box(manager, layout, axis) for axis in layout.states}
-        self.cubes = [self._cube(int(number)) for number in piece.inputs]
-
-        built = [
-            [box_of_cell(manager, layout, part) for part in parts] for parts, _ in piece.factors
+    def _slices(self, count: int, budget: int | None) -> list[Slice]:
+        inputs = np.arange(self._abstraction.model.input_count)
+        return [
+            Slice.of(self._abstraction, self.layout, inputs[k::count], self._on_inputs, budget)
+            for k in range(count)
         ]
-        self.nodes = sum(len(relation) for relations in built for relation in relations)
-        self.relations = [
-            [relations[uses[k]] for relations, (_, uses) in zip(built, piece.factors, strict=True)]
-            for k in range(len(piece.inputs))
-        ]
-        factors = [parts[0].factor for parts, _ in piece.factors]
-        self.box_bits = [layout.boxes(factor.writes) for factor in factors]
-        self.lower_bits = layout.present([a for a in layout.states if a not in factors[0].states])
 
-        allowed = manager.true
-        for condition in piece.conditions:
-            allowed &= set_of(manager, layout.encoding, condition.axes, condition.holds)
-        self.allowed = [manager.bdd.let(cube, allowed) for cube in self.cubes]
-        #: For each input, a superset of the cells where it is safe. It is refreshed on demand.
-        self.hopeful = list(self.allowed)
-        self.winning, self.good_boxes = manager.false, manager.false
-
-    def unsupported(self, winning: Diagram) -> Diagram:
-        """One safe input per cell is enough, so each is tried only where doubt remains."""
-        manager = self.manager
-        self._aim_at(winning)
-        cells = self.winning
-        for k in range(len(self.cubes)):
-            where = manager.and_exists(self.hopeful[k], cells, self.lower_bits)
-            if where != manager.false:
-                kept = self._predecessor(k, where)
-                self.hopeful[k] = manager.bdd.ite(where, kept, self.hopeful[k])
-                cells &= ~kept
-        manager.tidy()
-        return manager.store(cells, self.cell_bits)
-
-    def controller(self, winning: Diagram) -> Diagram:
-        manager = self.manager
-        self._aim_at(winning)
-        pairs = manager.false
-        for k, cube in enumerate(self.cubes):
-            where = manager.and_exists(self.hopeful[k], self.winning, self.lower_bits)
-            pairs |= manager.bdd.cube(cube) & self._predecessor(k, where) & self.winning
-        return manager.store(pairs, [bit.name for bit in self.layout.encoding.bits])
-
-    def _aim_at(self, winning: Diagram) -> None:
-        """Find the boxes that lie inside `winning`, one axis at a time from the bottom up."""
-        target = self.manager.load(winning, self.cell_bits)
-        if target != self.winning:
-            bad = ~target
-            bits = reversed(self.layout.encoding.bits_of(self.layout.states))
-            for axis in dict.fromkeys(bit.axis for bit in bits):
-                bad = self.manager.and_exists(self.spans[axis], bad, self.layout.present([axis]))
-            self.winning, self.good_boxes = target, ~bad
-
-    def _predecessor(self, k: int, where: Function) -> Function:
-        """The cells within `where` at which input k is allowed and leads to a good box."""
-        first, *others = self.relations[k]
-        result = self.good_boxes
-        for relation, bits in zip([first & where, *others], self.box_bits, strict=True):
-            result = self.manager.and_exists(relation, result, bits)
-        return result & self.allowed[k]
-
-    def _cube(self, number: int) -> dict[str, bool]:
-        encoding, n = self.layout.encoding, len(self.layout.states)
-        sizes = encoding.sizes[n:]
-        index = number // grid.strides(sizes) % np.array(sizes)
-        bits = encoding.bits_of(range(n, n + len(sizes)))
-        return {bit.name: bool(index[bit.axis - n] >> bit.power & 1) for bit in bits}
+    def _ask(
+        self, task: Callable[[Slice, Diagram], Diagram], target: Function, bits: list[str]
+    ) -> Function:
+        assert self._team is not None
+        self.manager.tidy()
+        answers = self._team.call(
+            task, self._handles, self.manager.store(target, self.layout.cell_bits)
+        )
+        return union([self.manager.load(answer, bits) for answer in answers])

@@ -5,16 +5,18 @@ composition of two small ones: each pair maps to exactly one box, and each box s
 The predecessor first finds all boxes inside the winning set, once for all inputs.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import and_, or_
 
 import numpy as np
 
-from ..abstraction.boxes import FactorBoxes
+from ..abstraction.boxes import Abstraction, FactorBoxes, shifted_spans
+from ..abstraction.cellwise import Predicate
+from ..abstraction.structure import Factor
 from ..arrays import Array
+from ..model.problem import Model
 from .diagram import from_codes
 from .encoding import Bit, Encoding, pack, width
 from .manager import Function, Manager
@@ -33,6 +35,18 @@ class Layout:
     @property
     def states(self) -> range:
         return range(len(self.periodic))
+
+    @property
+    def cell_bits(self) -> list[str]:
+        return self.present(self.states)
+
+    @property
+    def input_bits(self) -> list[str]:
+        return self.present(range(len(self.periodic), len(self.encoding.sizes)))
+
+    @property
+    def pair_bits(self) -> list[str]:
+        return [bit.name for bit in self.encoding.bits]
 
     def present(self, axes: Sequence[int]) -> list[str]:
         return [bit.name for bit in self.encoding.bits_of(axes)]
@@ -65,42 +79,104 @@ def set_of(manager: Manager, encoding: Encoding, axes: Sequence[int], holds: Arr
     return result
 
 
+def cells_of(
+    manager: Manager, encoding: Encoding, states: int, predicates: Iterable[Predicate]
+) -> Function:
+    """The cells at which some input meets all the predicates."""
+    axes = range(len(encoding.sizes))
+    sets = [set_of(manager, encoding, p.axes, p.holds) for p in predicates]
+    pairs = reduce(and_, [*(on_grid(manager, encoding, axis) for axis in axes), *sets])
+    return manager.and_exists(
+        pairs, manager.true, [bit.name for bit in encoding.bits_of(axes[states:])]
+    )
+
+
 def on_grid(manager: Manager, encoding: Encoding, axis: int) -> Function:
     """The words of an axis's bits that are one of its indices."""
     last, result = encoding.sizes[axis] - 1, manager.true
     for power in range(width(last + 1)):
-        clear = ~manager.bdd.var(Bit(axis, power).name)
+        clear = ~manager.var(Bit(axis, power).name)
         result = clear | result if last >> power & 1 else clear & result
     return result
 
 
-def box_of_cell(manager: Manager, layout: Layout, part: FactorBoxes) -> Function:
+def box_of_cell(manager: Manager, layout: Layout, part: FactorBoxes, shifts: "Shifts") -> Function:
     """Relates each cell to its box, for one factor and one input. Blocked cells have none."""
     factor, result = part.factor, manager.false
     rows = range(len(factor.writes))
-    together = len(layout.present(factor.states) + layout.boxes(factor.writes)) < 64
-    for start in range(0, math.prod(layout.encoding.sizes[a] for a in factor.states), _TILE_CELLS):
+    placed = [state for state in factor.writes if state not in factor.shifted]
+    together = len(layout.present(factor.gridded) + layout.boxes(placed)) < 64
+    for start in range(0, part.count.shape[1], _TILE_CELLS):
         cells = start + np.flatnonzero(part.count[0, start : start + _TILE_CELLS])
         groups = [rows] if together else [[row] for row in rows]
-        result |= reduce(and_, (_graph(manager, layout, part, g, cells) for g in groups))
+        result |= reduce(and_, (_graph(manager, layout, part, g, cells, shifts) for g in groups))
     return result
 
 
+class Shifts:
+    """For the states that only shift: relates each cell to its box, given the offset and count."""
+
+    def __init__(self, manager: Manager, layout: Layout, model: Model) -> None:
+        self._manager, self._layout, self._model = manager, layout, model
+        self._known: dict[tuple[int, int, int], Function] = {}
+
+    def __call__(self, state: int, offset: int, count: int) -> Function:
+        if (key := (state, offset, count)) not in self._known:
+            spans = np.array(shifted_spans(self._model, *key), dtype=np.int64)[:, None]
+            part = FactorBoxes(Factor((state,), (state,), ()), *spans)
+            self._known[key] = box_of_cell(self._manager, self._layout, part, self)
+        return self._known[key]
+
+
 def _graph(
-    manager: Manager, layout: Layout, part: FactorBoxes, rows: Sequence[int], cells: Array
-) -> Function:
-    """Each cell and its box along some axes make one word; the words are merged in bulk."""
-    encoding, reads = layout.encoding, part.factor.states
-    axes = [part.factor.writes[row] for row in rows]
-    wanted = {*layout.present(reads), *layout.boxes(axes)}
+    manager: Manager, layout: Layout, part: FactorBoxes, rows: Sequence[int], cells: Array,
+    shifts: Shifts,
+) -> Function:  # fmt: skip
+    """Each cell and its box along some axes make one word; the words are merged in bulk.
+
+    What a word says of the states that only shift is the leaf at which it ends.
+    """
+    encoding, factor = layout.encoding, part.factor
+    placed = {row: factor.writes[row] for row in rows if factor.writes[row] not in factor.shifted}
+    wanted = {*layout.present(factor.gridded), *layout.boxes(list(placed.values()))}
     names = [name for name in layout.order() if name in wanted]
-    codes = encoding.codes(reads, cells, names)
-    for row, axis in zip(rows, axes, strict=True):
-        corner = [Bit(axis, power).next_name for power in range(width(encoding.sizes[axis]))]
-        codes |= pack(np.arange(encoding.sizes[axis]), corner, names)[part.first[row, cells]]
-        classes = np.searchsorted(layout.widths[axis], part.count[row, cells])
-        codes |= pack(np.arange(len(layout.widths[axis])), layout.classes(axis), names)[classes]
-    return _words(manager, codes, names)
+    codes = encoding.codes(factor.gridded, cells, names)
+    leaf, leaves = np.zeros(len(cells), dtype=np.int64), [manager.true]
+    for row in rows:
+        axis, first, count = factor.writes[row], part.first[row, cells], part.count[row, cells]
+        if row in placed:
+            codes |= _box_codes(layout, axis, first, count, names)
+            continue
+        kinds, kind = np.unique(first.astype(np.int64) << 32 | count, return_inverse=True)
+        both, leaf = np.unique(leaf * len(kinds) + kind, return_inverse=True)
+        adders = [shifts(axis, key >> 32, key & 0xFFFFFFFF) for key in kinds.tolist()]
+        leaves = [leaves[key // len(kinds)] & adders[key % len(kinds)] for key in both.tolist()]
+    diagram = from_codes(codes, leaf + 1, len(names), len(leaves) + 1)
+    return manager.load(diagram, names, [manager.false, *leaves])
+
+
+def _box_codes(layout: Layout, axis: int, first: Array, count: Array, word: Sequence[str]) -> Array:
+    """A box that has left through an exit spans no cell: its width is 0."""
+    size, widths = layout.encoding.sizes[axis], layout.widths[axis]
+    corner = [Bit(axis, power).next_name for power in range(width(size))]
+    classes = np.searchsorted(widths, count * (first < size))
+    codes = pack(np.arange(size + 1) % size, corner, word)[first]
+    return codes | pack(np.arange(len(widths)), layout.classes(axis), word)[classes]
+
+
+def widths_of(abstraction: Abstraction) -> tuple[tuple[int, ...], ...]:
+    model, widths = abstraction.model, {}
+    for part in abstraction.factors:
+        for axis, counts in zip(part.factor.writes, part.count, strict=True):
+            state = model.states[axis]
+            occur = np.zeros(state.size + 1, dtype=np.bool_)
+            for at in range(0, len(counts), _TILE_CELLS):
+                occur[np.minimum(counts[at : at + _TILE_CELLS], state.size)] = True
+            if any(state.exits) and axis in part.factor.shifted:
+                occur[: np.flatnonzero(occur)[-1]] = True  # An exit cuts a box to any width.
+            occur[0] = any(state.exits)
+            widths[axis] = tuple(np.flatnonzero(occur).tolist())
+    return tuple(widths[axis] for axis in range(len(model.states)))
 
 
 def cells_of_box(manager: Manager, layout: Layout, axis: int) -> Function:
@@ -108,9 +184,9 @@ def cells_of_box(manager: Manager, layout: Layout, axis: int) -> Function:
     size, spans = layout.encoding.sizes[axis], [manager.false]
     for number, count in enumerate(layout.widths[axis]):
         chosen = {name: bool(number >> k & 1) for k, name in enumerate(layout.classes(axis))}
-        for shift in (0, -size) if layout.periodic[axis] else (0,):
+        for shift in () if count == 0 else (0, -size) if layout.periodic[axis] else (0,):
             span = _difference_in(manager, axis, width(size), shift, shift + count - 1, {})
-            spans.append(manager.bdd.cube(chosen) & span)
+            spans.append(manager.cube(chosen) & span)
     return reduce(or_, spans) & on_grid(manager, layout.encoding, axis)
 
 
@@ -129,12 +205,12 @@ def _difference_in(
     if low <= -most and high >= most:
         return manager.true
     if (bits, low) not in known:
-        bit, ite = Bit(axis, bits - 1), manager.bdd.ite
+        bit, ite = Bit(axis, bits - 1), manager.ite
         less, same, more = (
             _difference_in(manager, axis, bits - 1, low - step, high - step, known)
             for step in (-(1 << bit.power), 0, 1 << bit.power)
         )
-        cell, corner = manager.bdd.var(bit.name), manager.bdd.var(bit.next_name)
+        cell, corner = manager.var(bit.name), manager.var(bit.next_name)
         known[bits, low] = ite(cell, ite(corner, same, more), ite(corner, less, same))
     return known[bits, low]
 

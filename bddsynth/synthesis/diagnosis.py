@@ -1,19 +1,24 @@
 """Why a winning set is empty, and what to try."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.build import imager_for
 from ..abstraction.cellwise import Predicate
+from ..abstraction.sieve import Sieve
 from ..abstraction.structure import Factor
 from ..abstraction.tile import Tile
+from ..model import grid
+from ..model.grid import StateAxis
 from ..model.problem import Model
+from ..symbolic.fixed_points import FixedPoint
+from .legs import Leg
 
-_SAMPLES = 20_000
+_SAMPLES = 2000
+_SUGGEST = "`bddsynth suggest` searches for a grid on which a controller exists."
 
 
 @dataclass(frozen=True)
@@ -25,28 +30,59 @@ class _AxisView:
     width: float
     move: float  # How far the centre of a box is from its cell, at the 90th percentile.
     room: int  # Safe cells.
-    step: float
+    axis: StateAxis
 
 
 def explain_empty(
-    abstraction: Abstraction, safe: Mapping[str, Predicate], history: Sequence[int]
+    abstraction: Abstraction, safe: Mapping[str, Predicate], found: FixedPoint
 ) -> str:
-    model = abstraction.model
+    model, history, keys = abstraction.model, found.history, list(abstraction.model.goal.regions)
     lines = [f"No controller exists for {model.name} on this grid: the winning set is empty."]
     impossible = [key for key, predicate in safe.items() if not predicate.holds.any()]
-    if impossible or history[0] == 0:
+    if impossible or history[:1] == [0]:
         culprit = " or ".join(impossible) or "all the conditions of [safe] together"
         lines.append(
             f"No cell lies wholly inside {culprit}; a cell that touches the border is not safe. "
-            "Try a smaller step, or a wider safe set."
+            f"Try a smaller step, or a wider safe set. {_SUGGEST}"
         )
         return "\n".join(lines)
 
-    lines.append(f"All {history[0]:,} safe cells were lost within {len(history) - 1} step(s).")
+    if history[-1:] == [0]:
+        cells = f"cells of {keys[0]}" if model.goal.kind == "settle" else "safe cells"
+        lines.append(f"All {history[0]:,} {cells} were lost within {len(history) - 1} step(s).")
+    elif model.goal.kind == "reach":
+        assert found.failed is not None
+        lines.append(
+            f"{keys[found.failed + 1]} cannot be reached from any cell of {keys[found.failed]}."
+        )
+    else:
+        assert found.failed is not None
+        lines.append(
+            f"The plant can stay safe, but cannot return to {keys[found.failed]} again and again."
+        )
+    return "\n".join([*lines, *_causes(abstraction, safe)])
+
+
+def only_the_target(abstraction: Abstraction, safe: Mapping[str, Predicate], leg: Leg) -> str:
+    model, key = abstraction.model, list(abstraction.model.goal.regions)[-1]
+    head = (
+        f"Only the target itself wins: no cell outside the {leg.wins.sum():,} of {key} has an "
+        "input whose successors all lie among them."
+    )
+    spans = grid.indices(model.states, leg.pairs.cells[leg.wins])
+    room = {state.name: len(np.unique(own)) for state, own in zip(model.states, spans, strict=True)}
+    return "\n".join([head, *_causes(abstraction, safe, room)])
+
+
+def _causes(
+    abstraction: Abstraction, safe: Mapping[str, Predicate], target: Mapping[str, int] | None = None
+) -> list[str]:
+    """`target` has the cells that a target spans on each axis."""
+    model = abstraction.model
     with np.errstate(all="ignore"):
         views = [v for part in abstraction.factors for v in _views(model, part.factor, safe)]
     views.sort(key=lambda view: -view.lost)
-    lines += [
+    lines = [
         f"  {view.name}: {view.lost:.0%} of pairs leave its {view.room:,} safe cells; boxes are "
         f"{view.width:.1f} cells wide; a step moves it up to {view.move:.2g} cells"
         for view in views
@@ -56,60 +92,72 @@ def explain_empty(
             f"  {abstraction.unenclosed:,} pairs are blocked because their flow has no enclosure: "
             "the dynamics are undefined or blow up there"
         )
-    return "\n".join([*lines, "Try:", *(f"  - {advice}" for advice in _advice(model, views))])
+    advice = [*_advice(model, views, target or {}), _SUGGEST]
+    return [*lines, "Try:", *(f"  - {line}" for line in advice)]
 
 
 def _views(model: Model, factor: Factor, safe: Mapping[str, Predicate]) -> list[_AxisView]:
-    random = np.random.default_rng(0)
-    tile = Tile.of(model, factor, random.integers(math.prod(factor.shape(model)), size=_SAMPLES))
+    factor = replace(factor, shifted=())  # Every state gets cells of its own.
+    tile = Tile.sample(model, factor, _SAMPLES)
+    tile = tile[Sieve(model, factor).is_safe(tile)]
     image, views = imager_for(model, factor)(tile), []
     for row, axis in enumerate(factor.writes):
         state = model.states[axis]
         own = safe.get(f"safe.{state.name}")
         centres = state.centres if own is None else state.centres[own.holds]
-        start = tile.centres[factor.states.index(axis)]
-        kept = (centres[0] <= start) & (start <= centres[-1]) & np.isfinite(image.low[row])
-        if kept.any():
-            low, high, half = image.low[row, kept], image.high[row, kept], state.step / 2
-            leaves = (low - state.margin < centres[0] - half) | (
-                high + state.margin > centres[-1] + half
-            )
+        if (kept := np.isfinite(image.low[row])).any():
+            start = tile.centres[factor.states.index(axis), kept]
+            low, high = image.low[row, kept] - state.margin, image.high[row, kept] + state.margin
+            below = (low < centres[0] - state.step / 2) & (not state.exits[0])
+            above = (high > centres[-1] + state.step / 2) & (not state.exits[1])
             views.append(
                 _AxisView(
                     state.name,
-                    0.0 if state.periodic else float(leaves.mean()),
-                    float(np.mean(high - low + 2 * state.margin)) / state.step + 1,
-                    float(np.quantile(np.abs((low + high) / 2 - start[kept]), 0.9)) / state.step,
+                    0.0 if state.periodic else float((below | above).mean()),
+                    float(np.median(high - low)) / state.step + 1,
+                    float(np.quantile(np.abs((low + high) / 2 - start), 0.9)) / state.step,
                     len(centres),
-                    state.step,
+                    state,
                 )
             )
     return views
 
 
-def _advice(model: Model, views: list[_AxisView]) -> list[str]:
-    advice = []
-    for view in views:
-        finer = f"--set states.{view.name}.step={view.step / 2:g}"
-        if view.move < 1:
-            advice.append(
-                f"A step moves {view.name} less than a cell, so the controller cannot be seen to "
-                f"push it back: lengthen sampling_time, or refine the axis ({finer})."
-            )
-        elif view.width > view.room / 3:
-            advice.append(
-                f"The boxes fill much of the room on {view.name}: refine it and the states that "
-                f"drive it ({finer}), shorten sampling_time, or narrow the disturbances."
-            )
-        elif view.move > view.room / 2:
-            advice.append(f"A step carries {view.name} across its range: shorten sampling_time.")
-    if views and views[0].lost > 0:
-        advice.append(
-            f"{views[0].name} loses the most pairs: widen its range and safe range, "
-            "or give the plant stronger or finer inputs."
+def _advice(model: Model, views: list[_AxisView], target: Mapping[str, int]) -> Iterator[str]:
+    """The sampling time is named only where all axes want it changed in the same direction."""
+    slow = [view for view in views if view.move < 1]
+    wide = [view for view in views if view not in slow and view.width > view.room / 3]
+    fast = [view for view in views if view.move > view.room / 2]
+    timed = not model.discrete
+    for view in slow:
+        longer = ", or lengthen sampling_time" if timed and not (wide or fast) else ""
+        yield (
+            f"A step moves {view.name} less than a cell, so the controller cannot be seen to move "
+            f"it: refine the axis ({_finer(view)}){longer}."
         )
+    for view in wide:
+        yield (
+            f"The boxes fill much of the room on {view.name}: refine it and the states that drive "
+            f"it ({_finer(view)})"
+            + (", or narrow the disturbances." if model.disturbances else ".")
+        )
+    for view in fast if timed and not slow else ():
+        yield f"A step carries {view.name} across its range: shorten sampling_time."
+    for view in (view for view in views if target.get(view.name, np.inf) < view.width):
+        yield (
+            f"The target is narrower than a box on {view.name}: widen it, or refine the grid "
+            f"({_finer(view)})."
+        )
+    if views and views[0].lost > 0 and not target:
+        inputs = ", or give the plant more inputs" if model.inputs else ""
+        yield f"{views[0].name} loses the most pairs: widen its range and safe range{inputs}."
     if model.safe_conditions:
-        advice.append(f"Relax {', '.join(model.safe_conditions)}.")
+        yield f"Relax {', '.join(model.safe_conditions)}."
     if model.growth_bound is not None:
-        advice.append("Remove [growth_bound]: a derived bound is local, and usually tighter.")
-    return advice or ["Check that the dynamics are defined on the safe set; shorten sampling_time."]
+        yield "Remove [growth_bound]: a derived bound is local, and usually tighter."
+
+
+def _finer(view: _AxisView) -> str:
+    if view.axis.by_count:
+        return f"--set states.{view.name}.cells={2 * view.axis.size}"
+    return f"--set states.{view.name}.step={view.axis.step / 2:.15g}"

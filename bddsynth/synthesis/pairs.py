@@ -3,12 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..abstraction.boxes import Abstraction, index_type
 from ..arrays import Array
+from ..model import grid
 from ..model.problem import Model
+
+
+class Boxes(NamedTuple):
+    """The successors of some pairs: along each axis, `counts` cells from `first` on.
+
+    A pair that surely leaves through an exit has no successor. Its box here is its own cell: in
+    the games that go on for ever, to leave is to stay and pay the same again.
+    """
+
+    first: Array  # (states, pairs)
+    counts: Array  # A blocked pair has a 0.
+    leaves: Array  # (pairs,)
 
 
 @dataclass(frozen=True)
@@ -16,7 +30,7 @@ class Pairs:
     """The safe (cell, input) pairs, sorted by cell and then by input.
 
     A winning cell's position in `cells` is its row. Its inputs are
-    ``inputs[offsets[row] : offsets[row + 1]]``.
+    ``inputs[offsets[row] : offsets[row + 1]]``. Only a goal's pairs may have a row without any.
     """
 
     cells: Array  # (winning cells,): their numbers on the grid, ascending
@@ -51,6 +65,8 @@ class Pairs:
     def find(self, rows: Array, inputs: Array) -> Array:
         """The position of each (row, input) among the pairs, or -1 where it is not safe."""
         keys = np.asarray(rows, dtype=np.int64) << 16 | inputs
+        if not len(self):
+            return np.full(keys.shape, -1)
         found = np.minimum(np.searchsorted(self._keys, keys), len(self) - 1)
         return np.where(self._keys[found] == keys, found, -1)
 
@@ -63,15 +79,18 @@ class Pairs:
         by_input = model.numbers_on(axes, inputs=np.arange(model.input_count))
         return model.numbers_on(axes, cells=self.cells)[self.rows] + by_input[self.inputs]
 
-    def boxes(self, abstraction: Abstraction) -> tuple[Array, Array]:
-        """`first` and `count` of each pair's successor box, shaped (states, pairs)."""
-        model = abstraction.model
+    def boxes(self, abstraction: Abstraction) -> "Boxes":
+        model, cells = abstraction.model, self.cells[self.rows]
         first, count = np.empty((2, len(model.states), len(self)), dtype=index_type(model))
         for part in abstraction.factors:
-            numbers = self.numbers_on(model, part.factor.reads)
-            first[list(part.factor.writes)] = part.first.take(numbers, axis=1)
-            count[list(part.factor.writes)] = part.count.take(numbers, axis=1)
-        return first, count
+            writes, numbers = list(part.factor.writes), self.numbers_on(model, part.factor.reads)
+            first[writes], count[writes] = part.at(model, numbers, cells)
+        leaves = np.zeros(len(self), dtype=np.bool_)
+        if model.has_exit:
+            sizes = np.array(grid.shape(model.states))[:, None]
+            leaves = (first == sizes).any(axis=0) & count.all(axis=0)
+            first[:, leaves], count[:, leaves] = grid.indices(model.states, cells[leaves]), 1
+        return Boxes(first, count, leaves)
 
     def chosen(self, ranks: Array) -> Array:
         """The inputs that a strategy picks. It gives each one's rank among the row's inputs."""

@@ -1,6 +1,7 @@
-"""From a model to its safety controller."""
+"""From a model to its controller."""
 
 import time
+import warnings
 
 from ..abstraction.between_samples import safe_predicates
 from ..abstraction.boxes import Abstraction
@@ -8,13 +9,17 @@ from ..abstraction.build import abstract
 from ..errors import NoControllerError
 from ..model.problem import Model
 from ..runtime.progress import Reporter, silent
-from ..symbolic.safety_game import solve_safety
-from .controller import Controller
-from .diagnosis import explain_empty
+from ..symbolic.fixed_points import solve_game
+from .controller import Controller, diagram_of
+from .diagnosis import explain_empty, only_the_target
+from .legs import Leg, legs_of
+from .regions import count_cells, goal_regions
 
 
 def synthesize(model: Model, *, progress: Reporter = silent) -> Controller:
     """Compute the most permissive controller that keeps the plant in its safe set.
+
+    With a goal, the controller also takes the plant there.
 
     Parameters
     ----------
@@ -27,19 +32,27 @@ def synthesize(model: Model, *, progress: Reporter = silent) -> Controller:
     NoControllerError
         If the winning set is empty. The message says why, and what to try.
     ModelError
-        If the model's growth bound is false.
+        If the model's growth bound is false, or a region of its goal holds no whole safe cell.
     """
     started = time.perf_counter()
+    goal_regions(model)  # A region without a cell is refused before the long stages.
     abstraction = abstract(model, progress)
     return controller_for(abstraction, time.perf_counter() - started, progress)
 
 
 def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter) -> Controller:
-    """Solve the safety game on an abstraction that took `seconds`."""
-    started = time.perf_counter()
-    safe = safe_predicates(abstraction.model, progress)
-    solution = solve_safety(abstraction, safe.values(), progress)
-    if solution.history[-1] == 0:
-        raise NoControllerError(explain_empty(abstraction, safe, solution.history))
+    """Solve the game on an abstraction that took `seconds`."""
+    started, model = time.perf_counter(), abstraction.model
+    safe, regions = safe_predicates(model, progress), goal_regions(model)
+    found = solve_game(abstraction, safe.values(), regions, progress)
+    diagram, legs = found.pairs, tuple[Leg, ...]()
+    if found.legs:
+        legs = legs_of(abstraction, list(safe.values()), found.encoding, found.legs, progress)
+        alone = not legs[-1].most_steps and model.goal.kind != "patrol"
+        if alone and legs[-1].wins.sum() < count_cells(model, safe.values()):
+            warnings.warn(only_the_target(abstraction, safe, legs[-1]), stacklevel=1)
+        diagram = diagram_of(model, found.encoding, legs[0].pairs)
+    if diagram is None:
+        raise NoControllerError(explain_empty(abstraction, safe, found))
     times = {"abstraction": seconds, "safety": time.perf_counter() - started}
-    return Controller(abstraction, solution.encoding, solution.pairs, times)
+    return Controller(abstraction, found.encoding, diagram, times, legs=legs)

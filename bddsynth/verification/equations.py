@@ -16,32 +16,40 @@ from ..model import grid
 from ..runtime import memory
 from ..runtime.kernels import in_chunks, kernel
 from ..synthesis.controller import Controller
+from ..synthesis.pairs import Boxes, Pairs
 
 Labels = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
 class BoxedPairs:
-    """A controller's pairs with their boxes, cell by cell."""
+    """A controller's pairs, or `others` on the same rows, with their boxes, cell by cell."""
 
     controller: Controller
+    others: Pairs | None = None
+
+    @property
+    def pairs(self) -> Pairs:
+        return self.controller.pairs if self.others is None else self.others
 
     @cached_property
-    def boxes(self) -> tuple[Array, Array]:
-        return self.controller.pairs.boxes(self.controller.abstraction)
+    def boxes(self) -> Boxes:
+        return self.pairs.boxes(self.controller.abstraction)
 
-    def describe(self, row: int, input_number: int) -> str:
+    def describe(self, row: int | np.integer[Any], input_number: int | None = None) -> str:
         model = self.controller.model
-        centre = grid.points(model.states, self.controller.pairs.cells[[row]])[:, 0]
+        centre = grid.points(model.states, self.pairs.cells[[int(row)]])[:, 0]
+        if input_number is None:
+            return grid.describe(model.states, centre)
         return grid.describe(model.axes, [*centre, *model.input_values[input_number]])
 
     def describe_pair(self, pair: int | np.integer[Any]) -> str:
-        pairs = self.controller.pairs
+        pairs = self.pairs
         return self.describe(pairs.rows[pair], pairs.inputs[pair])
 
     def worst_successor(self, nodes: Labels, among: Array | None = None) -> Labels:
         """For each pair, the largest label in its box. NaN if the box is blocked or not winning."""
-        pairs = self.controller.pairs
+        pairs = self.pairs
         among = np.arange(len(pairs)) if among is None else among
         sizes = np.array(grid.shape(self.controller.model.states))
         layers = pairs.inputs % len(nodes[0])
@@ -50,7 +58,8 @@ class BoxedPairs:
             _worst,
             len(among),
             among,
-            *self.boxes,
+            self.boxes.first,
+            self.boxes.counts,
             sizes,
             self.controller.row_of_cell,
             layers,
@@ -59,9 +68,13 @@ class BoxedPairs:
         )
         return result[0], result[1]
 
+    def worst_ahead(self, nodes: Array) -> Array:
+        """The same for plain numbers that count down to an end: after an exit, they are 0."""
+        return np.where(self.boxes.leaves, 0, self.worst_successor((nodes, nodes))[0])
+
     def best_choice(self, cost: CostTable, weight: float, after: Labels) -> Labels:
         """For each node, the least of (gain, weight * cost - gain + bias) over its pairs."""
-        pairs = self.controller.pairs
+        pairs = self.pairs
         memory.require(64 * cost.change.shape[2] * len(pairs.cells), "the checks")
         result = np.full((2, cost.change.shape[2], len(pairs.cells)), np.inf)
         in_chunks(
@@ -71,7 +84,7 @@ class BoxedPairs:
 
     def given_choice(self, cost: CostTable, weight: float, after: Labels, chosen: Array) -> Labels:
         """The same for the pairs `chosen`, shaped (layers, rows)."""
-        paid = np.stack([cost.at(self.controller.pairs, row, k) for k, row in enumerate(chosen)])
+        paid = np.stack([cost.at(self.pairs, row, k) for k, row in enumerate(chosen)])
         gain = after[0][chosen]
         return gain, weight * paid - gain + after[1][chosen]
 

@@ -1,6 +1,10 @@
-"""Checks of an implementation. Each returns what is wrong, or None. See docs/games.md."""
+"""Checks of an implementation that goes on for ever. Each returns what is wrong, or None.
+
+docs/games.md has the arguments.
+"""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +14,7 @@ from ..games.mean_payoff import Certificate
 from ..optimization.figures import Implementation
 from ..policies.cost_games import CostGames
 from ..policies.policy import Policy, games_of, rule_of, solution_of
+from ..policies.solution import Solution
 from ..simulation.traces import simulate
 from .equations import BoxedPairs, Labels
 
@@ -21,9 +26,9 @@ class Claims:
 
     def __init__(self, boxed: BoxedPairs, figures: Implementation, policy: Policy) -> None:
         self.boxed, self.figures, self.policy = boxed, figures, policy
-        self.solution, self.games = solution_of(policy), games_of(policy)
+        self.solution, self.games = cast(Solution, solution_of(policy)), games_of(policy)
         self.pairs, self.cost = boxed.controller.pairs, self.games.cost_bound(figures.cost)
-        self.unit = self.cost.unit
+        self.unit, self.discount = self.cost.unit, cast(float, figures.discount)
 
     @cached_property
     def chosen(self) -> Array:
@@ -53,7 +58,7 @@ class Claims:
         return None
 
     def values_meet_equations(self) -> str | None:
-        solution, discount = self.solution, self.figures.discount
+        solution, discount = self.solution, self.discount
         if discount == 1:
             if solution.certificate is None:
                 return "it has no certificate"
@@ -84,6 +89,9 @@ class Claims:
             assert guard is not None
             bound = np.broadcast_to(guard.promise, self.chosen.shape)
         fault = self._is_proved(self.boxed) or self._reports("guarantee", bound, 0)
+        for name, _, row in self.starts if self.boxed.controller.legs else ():
+            if self.figures.scenarios[name].steps != self.boxed.controller.legs[0].ranks[row]:
+                return f"the steps of scenario {name} are not the rank of its start"
         if guard and not fault:  # The guarantee must also be the best possible.
             least = np.minimum.reduceat(guard.optimum.gain, self.pairs.offsets[:-1])
             least = np.broadcast_to(least, self.chosen.shape)
@@ -113,10 +121,11 @@ class Claims:
                 trace = simulate(self.policy, name)
             except CheckFailedError as error:
                 return str(error).removesuffix(" Check the run with `verify`.").rstrip(".")
-            numbers = model.input_numbers(trace.inputs)
-            pairs = self.pairs.find(self.boxed.controller.rows_at(trace.states), numbers)
+            taken = slice(trace.steps)
+            numbers = model.input_numbers(trace.inputs[taken])
+            pairs = self.pairs.find(self.boxed.controller.rows_at(trace.states[taken]), numbers)
             bound = self.cost.at(self.pairs, pairs, np.r_[scenario.previous_input, numbers[:-1]])
-            below = trace.costs <= bound + 1e-12 * self._size(bound)
+            below = trace.costs[taken] <= bound + 1e-12 * self._size(bound)
             if not below.all():
                 step = below.argmin()
                 return (
@@ -125,7 +134,9 @@ class Claims:
                 )
             told = self.figures.scenarios[name]
             simulated = max(told.simulated, trace.average_cost)
-            if simulated > told.guarantee + self._transient(pairs, told.guarantee):
+            if not trace.left and simulated > told.guarantee + self._transient(
+                pairs, told.guarantee
+            ):
                 return (
                     f"scenario {name} costs {simulated:.9g} in simulation, "
                     f"above its guarantee {told.guarantee:.9g}"
@@ -148,7 +159,7 @@ class Claims:
     def _error_holds(self, residual: Array) -> str | None:
         """A contraction's fixed point is within residual / (1 - discount) of any values."""
         error, values = self.figures.error, self.solution.values
-        proved = (residual - 2.0**-50 * self._size(values)).max() / (1 - self.figures.discount)
+        proved = (residual - 2.0**-50 * self._size(values)).max() / (1 - self.discount)
         if error is None or not max(proved, 0) <= error:
             return f"the error is given as {error}, but the equations prove only {proved:.3g}"
         return None

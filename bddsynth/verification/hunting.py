@@ -66,7 +66,7 @@ class TruePlant:
     def starts(self, cells: Array, places: Array) -> Array:
         """Periodic states are inside their ranges, so a cell on the seam starts on either side."""
         states = self.model.states
-        reach = np.array([axis.step / 2 + axis.measurement_error for axis in states])
+        reach = np.array([axis.step / 2 + axis.measurement_error - axis.guard for axis in states])
         return self.wrapped(grid.points(states, cells).T + places * reach)
 
     def wrapped(self, x: Array) -> Array:
@@ -228,4 +228,9 @@ def box_targets(model: Model, cells: Array, inputs: Array, first: Array, count: 
         high[:, k] = low[:, k] + count[k] * axis.step - 2 * axis.measurement_error
         if axis.periodic:
             high[count[k] == axis.size, k] += 2 * axis.period
+        # Past an exit nothing is claimed, and at a limit no measurement goes further.
+        lowest, highest = grid.limit_indices(axis)
+        last = first[k].astype(np.int64) + count[k] - 1
+        low[first[k] <= max(0 if axis.exits[0] else -1, lowest), k] = -np.inf
+        high[last >= min(axis.size - axis.exits[1], highest), k] = np.inf
     return Targets(cells, inputs, low, high)

@@ -14,23 +14,24 @@ _INPUT_ROUNDING = 1e-12
 
 def wider_pairs(saved: BoxedPairs, today: BoxedPairs) -> Array:
     """Flags the pairs whose saved box does not contain today's."""
-    wider: Array = today.boxes[1].min(axis=0) == 0
+    wider: Array = (today.boxes.counts.min(axis=0) == 0) | (
+        saved.boxes.leaves != today.boxes.leaves
+    )
     for k, axis in enumerate(saved.controller.model.states):
         first, count, new_first, new_count = (
-            part[k].astype(np.int64) for part in (*saved.boxes, *today.boxes)
+            part[k].astype(np.int64) for part in (*saved.boxes[:2], *today.boxes[:2])
         )
         wider |= ((new_first - first) % axis.size + new_count > count) & (count < axis.size)
     return wider
 
 
 def is_safe(boxed: BoxedPairs) -> str | None:
-    model, pairs = boxed.controller.model, boxed.controller.pairs
-    for axis, centres in zip(model.states, grid.points(model.states, pairs.cells), strict=True):
+    model, pairs = boxed.controller.model, boxed.pairs
+    for axis, index in zip(model.states, grid.indices(model.states, pairs.cells), strict=True):
         low, high = model.safe_ranges.get(axis.name, (-np.inf, np.inf))
-        outside = (centres - axis.radius < low) | (centres + axis.radius > high)
+        outside = ((axis.widened[0] < low) | (axis.widened[1] > high))[index]
         if outside.any():
-            pair = pairs.offsets[outside.argmax()]
-            return f"safe.{axis.name} may fail at {boxed.describe_pair(pair)}"
+            return f"safe.{axis.name} may fail at {boxed.describe(int(outside.argmax()))}"
     for key, predicate in safe_predicates(model).items():
         holds = predicate.holds[pairs.numbers_on(model, predicate.axes)]
         if not holds.all():
@@ -43,7 +44,7 @@ def _holds_without_slack(boxed: BoxedPairs) -> str | None:
 
     Otherwise the slack of the comparisons has let through more than rounding.
     """
-    model, pairs = boxed.controller.model, boxed.controller.pairs
+    model, pairs = boxed.controller.model, boxed.pairs
     for key, condition in model.safe_conditions.items():
         if (exact := without_slack(condition)) is condition:
             continue
@@ -60,7 +61,7 @@ def _holds_without_slack(boxed: BoxedPairs) -> str | None:
 
 
 def is_invariant(boxed: BoxedPairs) -> str | None:
-    zeros = np.zeros((1, len(boxed.controller.pairs.cells)))
+    zeros = np.zeros((1, len(boxed.pairs.cells)))
     leaving = np.flatnonzero(np.isnan(boxed.worst_successor((zeros, zeros))[0]))
     if len(leaving):
         return (

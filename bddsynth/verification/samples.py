@@ -13,25 +13,43 @@ EFFORT = 400_000  # steps
 _POINTS, _MOST_PAIRS = 50_000, 200_000
 
 
-def steps_stay_inside(boxed: BoxedPairs) -> str | None:
+def steps_stay_inside(boxed: BoxedPairs, effort: int = EFFORT) -> str | None:
     """The hunt finds no step that leaves its box, and the boxes hold only winning cells."""
-    model, pairs = boxed.controller.model, boxed.controller.pairs
-    random, (first, count) = np.random.default_rng(0), boxed.boxes
+    model, pairs = boxed.controller.model, boxed.pairs
+    random, (first, count, leaves) = np.random.default_rng(0), boxed.boxes
+    if not len(pairs):
+        return None
     if fault := _points_are_safe(boxed, random):
         return fault
-    alive = random.permutation(np.flatnonzero(count.all(axis=0)))[:_MOST_PAIRS]
+    alive = random.permutation(np.flatnonzero(count.all(axis=0) & ~leaves))[:_MOST_PAIRS]
     cells, inputs = pairs.cells[pairs.rows[alive]], pairs.inputs[alive]
     targets = box_targets(model, cells, inputs, first[:, alive], count[:, alive])
-    if len(alive) and (escape := Hunt(model, targets).escape(EFFORT)):
+    if len(alive) and (escape := Hunt(model, targets).escape(effort)):
         start = [*escape.start, *model.input_values[inputs[escape.pair]]]
         return _reaches(model, start, escape.end, "outside its successor box")
-    return _paths_are_safe(boxed, random)
+    return _paths_are_safe(boxed, random) or _surely_leave(boxed, random)
+
+
+def _surely_leave(boxed: BoxedPairs, random: np.random.Generator) -> str | None:
+    """A pair that is taken to have no successor ends beyond an exit."""
+    model, pairs, plant = boxed.controller.model, boxed.pairs, TruePlant(boxed.controller.model)
+    if not boxed.boxes.leaves.any():
+        return None
+    chosen = random.choice(np.flatnonzero(boxed.boxes.leaves), 512)
+    starts = plant.starts(pairs.cells[pairs.rows[chosen]], plant.random_places(random, 512))
+    path, doubt = plant.exact_path(starts, pairs.inputs[chosen], plant.random_signals(random, 512))
+    nudges = (way * doubt[:, None] * plant.cell_sizes for way in (-1, 1))
+    stays = ~np.any([grid.have_left(model.states, path[-1] + nudge) for nudge in nudges], axis=0)
+    if stays.any():
+        start = [*starts[stays.argmax()], *model.input_values[pairs.inputs[chosen[stays.argmax()]]]]
+        return _reaches(model, start, path[-1, stays.argmax()], "although it was taken to leave")
+    return None
 
 
 def _points_are_safe(boxed: BoxedPairs, random: np.random.Generator) -> str | None:
     model = boxed.controller.model
     starts, inputs = _sample(boxed, TruePlant(model), random, _POINTS)
-    for key, holds in _conditions(model, starts, inputs).items():
+    for key, holds in conditions(model, starts, inputs).items():
         if not holds.all():
             at = [*starts[holds.argmin()], *model.input_values[inputs[holds.argmin()]]]
             return f"{key} fails at {grid.describe(model.axes, at)}"
@@ -70,15 +88,17 @@ def _faults(boxed: BoxedPairs, plant: TruePlant, path: Array, inputs: Array) -> 
     """Flags shaped (pieces, steps), by what is wrong there."""
     model = boxed.controller.model
     losing = np.zeros(path.shape[:2], dtype=np.bool_)
-    losing[-1] = boxed.controller.rows_at(path[-1]) < 0
+    cells = grid.locate_cells(model.states, path[-1])
+    losing[-1] = (cells < 0) | (boxed.controller.row_of_cell[cells] < 0)
+    losing[-1] &= ~grid.have_left(model.states, path[-1])
     faults = {"outside the winning set": losing}
     if model.between_samples:
-        for key, holds in _conditions(model, plant.wrapped(path), inputs).items():
+        for key, holds in conditions(model, plant.wrapped(path), inputs).items():
             faults[f"where {key} fails between two samples"] = ~holds
     return faults
 
 
-def _conditions(model: Model, states: Array, inputs: Array) -> dict[str, Array]:
+def conditions(model: Model, states: Array, inputs: Array) -> dict[str, Array]:
     """Each part of the safe set in plain floating point. States are along the last axis."""
     columns = [*np.moveaxis(states, -1, 0), *model.input_values[inputs].T]
     values = {axis.name: column for axis, column in zip(model.axes, columns, strict=True)}
@@ -92,7 +112,7 @@ def _sample(
     boxed: BoxedPairs, plant: TruePlant, random: np.random.Generator, count: int
 ) -> tuple[Array, Array]:
     """Starts and input numbers of allowed pairs."""
-    pairs = boxed.controller.pairs
+    pairs = boxed.pairs
     chosen = np.resize(random.permutation(len(pairs)), count)
     places = plant.random_places(random, count)
     return plant.starts(pairs.cells[pairs.rows[chosen]], places), pairs.inputs[chosen]

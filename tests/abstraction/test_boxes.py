@@ -15,7 +15,7 @@ def assert_trajectories_stay_in_boxes(model, samples=150):
     random = np.random.default_rng(0)
     numbers = np.unique(random.integers(model.cell_count * model.input_count, size=samples))
     pairs = Pairs.of(*np.divmod(numbers, model.input_count))
-    first, count = (part.astype(int) for part in pairs.boxes(abstract(model)))
+    first, count = (part.astype(int) for part in pairs.boxes(abstract(model))[:2])
     alive = count.all(axis=0)
     assert alive.sum() >= 10
 
@@ -77,7 +77,7 @@ def test_transitions_are_the_listed_ones():
 
 def test_cart_pole_falls_into_two_factors():
     factors = find_factors(bddsynth.load_model("cartpole"))
-    assert [(f.writes, f.reads) for f in factors] == [((0, 1), (0, 1, 4)), ((2, 3), (2, 3, 4))]
+    assert [(f.writes, f.reads) for f in factors] == [((0, 1), (0, 1, 4)), ((2, 3), (3, 4))]
 
 
 def test_cart_pole_has_the_transitions_that_scots_counts():

@@ -1,10 +1,19 @@
 import ctypes
+import platform
 import subprocess
 from itertools import product
 
 import numpy as np
 import pytest
-from samples import bundled_controller, cart, cart_controller, case, policy_with_credit
+from samples import (
+    GOALS,
+    bundled_controller,
+    cart,
+    cart_controller,
+    case,
+    goal_controller,
+    policy_with_credit,
+)
 
 import bddsynth
 from bddsynth.export import c_lookup
@@ -12,22 +21,45 @@ from bddsynth.model import grid
 from bddsynth.policies.policy import solution_of
 
 STRICT = "-std=c99 -O2 -Wall -Wextra -Wconversion -Wshadow -pedantic -Werror -nostdlib"
-OK, OUTSIDE, BAD_PREVIOUS = range(3)
+OK, OUTSIDE, BAD_PREVIOUS, ARRIVED, LEFT = range(5)
+
+
+class Memory(ctypes.Structure):
+    _fields_ = [
+        ("leg", ctypes.c_ulong),
+        ("rounds", ctypes.c_ulong),
+        ("arrived", ctypes.c_int),
+        ("credit", ctypes.c_int64),
+    ]
 
 
 class Device:
-    def __init__(self, subject, folder):
+    def __init__(self, subject, folder, flags=""):
         self.size = bddsynth.write_export(subject, "c", folder / "my ctrl.c").size
-        command = ["cc", *STRICT.split(), "-shared", "-fPIC", "my ctrl.c", "-o", "ctrl.so"]
+        command = [
+            "cc",
+            *STRICT.split(),
+            *flags.split(),
+            "-shared",
+            "-fPIC",
+            "my ctrl.c",
+            "-o",
+            "ctrl.so",
+        ]
         subprocess.run(command, cwd=folder, check=True)
         self.library, self.credit = ctypes.CDLL(str(folder / "ctrl.so")), ctypes.c_double(0)
         self.extra = (
             [ctypes.byref(self.credit)] if getattr(subject, "credit", None) is not None else []
         )
 
-    def __call__(self, state, previous):
+        if getattr(subject, "controller", subject).legs:
+            self.memory = Memory(7, 7, 7, 7)
+            self.extra = [ctypes.byref(self.memory)]
+            self.library.my_ctrl_reset(*self.extra)
+
+    def __call__(self, state, previous, function="control"):
         result = doubles([np.nan] * len(previous))
-        status = self.library.my_ctrl_control(
+        status = getattr(self.library, f"my_ctrl_{function}")(
             doubles(state), doubles(previous), result, *self.extra
         )
         return status, list(result)
@@ -135,3 +167,98 @@ def test_a_models_text_stays_a_comment(tmp_path):
 def test_only_proved_inputs_are_approved(tmp_path):
     allows = Device(bddsynth.synthesize(case("near_input")), tmp_path).library.my_ctrl_allows
     assert [allows(doubles([0]), doubles([u])) for u in (0, 5e-5, 1e-20, 1)] == [1, 0, 0, 0]
+
+
+def test_the_shield_picks_as_in_python(tmp_path):
+    controller, random = bundled_controller("hvac"), np.random.default_rng(0)
+    device, model = Device(controller, tmp_path), controller.model
+    for state in grid.points(model.states, random.choice(controller.pairs.cells, 400)).T:
+        wish = random.choice([-25, -12.5, 0, 3, 40, 1e300, -np.inf, np.nan], 2)
+        assert device(state, wish, "filter") == (OK, controller.filter(state, wish).tolist())
+    assert device([1e9] * 4, [0, 0], "filter")[0] == OUTSIDE
+
+
+@pytest.mark.parametrize("kind", ["safety", "plain", "credit"])
+def test_the_entry_point_on_indices_needs_no_floating_point(tmp_path, kind):
+    controller = cart_controller()
+    subject = {
+        "safety": controller,
+        "plain": bddsynth.optimize(controller, "IS", 0.5),
+        "credit": policy_with_credit(),
+    }[kind]
+    flags = "-DMY_CTRL_NO_FLOAT -Ddouble=not_here" + " -mgeneral-regs-only" * (
+        platform.machine() == "x86_64"
+    )
+    control, model = (
+        Device(subject, tmp_path, flags).library.my_ctrl_control_index,
+        controller.model,
+    )
+    credit, chosen, random = ctypes.c_int64(0), ctypes.c_ulong(), np.random.default_rng(0)
+    getattr(subject, "reset", int)()
+
+    def call(index, previous):
+        return control(
+            (ctypes.c_ulong * 2)(*index),
+            ctypes.c_ulong(previous),
+            ctypes.byref(chosen),
+            ctypes.byref(credit),
+        )
+
+    cells = random.choice(controller.pairs.cells, 300)
+    for index, state in zip(
+        grid.indices(model.states, cells).T.tolist(),
+        grid.points(model.states, cells).T,
+        strict=True,
+    ):
+        assert call(index, 1) == OK
+        if kind == "safety":
+            safe = controller.inputs_at(state).ravel().tolist()
+            assert model.input_values[chosen.value, 0] == (-0.5 if -0.5 in safe else safe[0])
+        else:
+            assert model.input_values[chosen.value] == subject(state, [-0.5])
+    assert call([0, 99], 0) == OUTSIDE
+    assert (credit.value != 0) == (kind == "credit")
+
+
+@pytest.mark.parametrize("name", GOALS)
+def test_a_goal_keeps_its_memory_as_in_python(tmp_path, name):
+    controller = goal_controller(name)
+    settles = {"discount": 0.25, "objective": "guarded-expected"} if name == "settle" else {}
+    policy = bddsynth.optimize(controller, "CC", **settles)
+    (tmp_path / "shield").mkdir()
+    device, shield, previous = (
+        Device(policy, tmp_path),
+        Device(controller, tmp_path / "shield"),
+        [0.0],
+    )
+    for state in bddsynth.simulate(policy, steps=80).states:
+        chosen = policy(state, previous).tolist()
+        status, own = device(state, previous)
+        filtered = shield(state, [0.3], "filter")
+        for memory in (device.memory, shield.memory):
+            assert (memory.leg, memory.rounds, memory.arrived) == (
+                policy.leg,
+                policy.rounds,
+                policy.arrived,
+            )
+        if policy.arrived and name in ("reach", "legs"):
+            assert status == filtered[0] == device([99, 99], previous)[0] == ARRIVED
+        else:
+            assert (status, own) == (OK, chosen)
+            assert filtered == (OK, controller.filter(state, [0.3], leg=policy.leg).tolist())
+        previous = chosen
+    assert policy.arrived
+
+
+def test_exits_limits_and_grids_off_zero(tmp_path):
+    for name in ("exit", "limits", "cells"):
+        (tmp_path / name).mkdir()
+    assert Device(bddsynth.synthesize(case("growing_gap")), tmp_path / "exit")([11], [1])[0] == LEFT
+    assert "The claim ends if it leaves" in " ".join(
+        (tmp_path / "exit/my ctrl.h").read_text().replace(" * ", "").split()
+    )
+    stopped = case("lead_car", states={"v": {"range": [0, 20], "cells": 50, "limits": [0, 20]}})
+    device = Device(bddsynth.synthesize(stopped), tmp_path / "limits")
+    assert [device([v], [])[0] for v in (0, 20, 20.01)] == [OK, OK, OUTSIDE]
+    policy = bddsynth.optimize(bddsynth.synthesize(case("matrices", costs={"x": "x^2"})), "x", 0.5)
+    assert_agrees_at_borders(Device(policy, tmp_path / "cells"), policy)

@@ -87,7 +87,9 @@ def test_a_shifted_cell_gets_the_weights_of_interpolation():
         costs={"wave": "cos(pi*x/4)"},
     )
     games = CostGames.of(bddsynth.synthesize(model))
-    found = solve_expected(games.arena.memoryless, games.chance, games.central_cost("wave"), 0.5)
+    found = solve_expected(
+        games.arena.memoryless, games.options.chance, games.central_cost("wave"), 0.5
+    )
     step = 0.75 * np.roll(np.eye(8), 1, axis=1) + 0.25 * np.roll(np.eye(8), 2, axis=1)
     values = np.linalg.solve(np.eye(8) - 0.5 * step, 0.5 * np.cos(np.pi * np.arange(8) / 4))
     assert found.value == pytest.approx(step @ values, abs=1e-3)

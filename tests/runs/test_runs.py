@@ -33,7 +33,7 @@ def test_a_saved_run_opens_without_solving(run_folder, monkeypatch):
     expected = rule_of(policy_with_credit())
     forbid(
         monkeypatch,
-        "bddsynth.synthesis.solving.solve_safety",
+        "bddsynth.synthesis.solving.solve_game",
         "bddsynth.optimization.objectives.solve",
     )
     run = bddsynth.open_run(run_folder)
@@ -143,7 +143,7 @@ def test_a_malformed_diagram_is_refused_despite_its_checksum(run_folder, low):
 
 def test_a_later_format_is_refused(run_folder):
     manifest = json.loads((run_folder / "run.json").read_text())
-    (run_folder / "run.json").write_text(json.dumps(manifest | {"format": 2}))
+    (run_folder / "run.json").write_text(json.dumps(manifest | {"format": 3}))
     with pytest.raises(bddsynth.InputError, match="later version"):
         bddsynth.open_run(run_folder)
 

@@ -12,15 +12,20 @@ import numpy as np
 import psutil
 import pytest
 from oracles import pair_set
-from samples import bundled_controller, cart
+from samples import bundled_controller, cart, cart_with_goal, goal_controller
 
 import bddsynth
 from bddsynth.policies.policy import solution_of
 from bddsynth.runtime import memory, settings
 from bddsynth.runtime.staffing import assemble
-from bddsynth.symbolic import manager
+from bddsynth.symbolic import dd_manager, packages
 
 distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(autouse=True)
+def workers_from_the_start(monkeypatch):
+    monkeypatch.setattr("bddsynth.symbolic.predecessor.MANY_PAIRS", 0)
 
 
 def results(run):
@@ -86,6 +91,15 @@ def test_a_cluster(alone, cluster):
     assert {"_unpacked", "_map_one"} < kinds
 
 
+@pytest.mark.parametrize("goal", ["legs", "patrol"])
+def test_a_goal_on_a_cluster(cluster, goal):
+    with bddsynth.resources(scheduler=cluster.scheduler_address):
+        found = bddsynth.run(cart_with_goal(goal), ["IS"])
+    alone = bddsynth.optimize(goal_controller(goal), "IS")
+    assert pair_set(found.controller) == pair_set(alone.controller)
+    assert found.best("IS").scenarios["wave"].guarantee == alone.guarantee([0, 0], [0])
+
+
 @pytest.mark.parametrize("stage", ["safety", "implementations"])
 def test_a_cluster_that_loses_its_workers_midway(alone, cluster, stage):
     killed = []
@@ -112,7 +126,7 @@ def test_the_memory_limit_is_asked_before_memory_is_taken():
 
 def test_cudd_stops_at_the_memory_limit(monkeypatch):
     pytest.importorskip("dd.cudd")
-    monkeypatch.setattr("bddsynth.runtime.memory.in_use", lambda: 10**9 - 51 * 10**6)
+    monkeypatch.setattr("bddsynth.runtime.memory.in_use", lambda: 10**9 - 12 * 10**6)
     with (
         bddsynth.resources(memory_limit=10**9),
         pytest.raises(bddsynth.MemoryLimitError, match="BDDs"),
@@ -220,19 +234,19 @@ def test_the_limit_of_a_nested_control_group(tmp_path, line, file):
 
 
 def test_every_wording_of_cudds_budget_is_a_memory_error():
-    with pytest.raises(bddsynth.MemoryLimitError), manager.within_budget():
+    with pytest.raises(bddsynth.MemoryLimitError), packages.within_budget():
         raise RuntimeError("cofactor failed")
 
 
 def test_managers_in_use_are_left_alone_and_others_released(monkeypatch):
     from dd import autoref
 
-    monkeypatch.setattr(manager, "backend", autoref)
+    monkeypatch.setattr(dd_manager, "backend", autoref)
     monkeypatch.setattr(autoref.BDD, "collect_garbage", lambda *_: pytest.fail("it was touched"))
-    used, unused = manager.Manager("x").bdd.var("x"), id(manager.Manager("x").bdd)
-    manager.release_unused()
-    assert id(used.bdd) in map(id, manager._managers)
-    assert unused not in map(id, manager._managers)
+    used, unused = dd_manager.DdManager("x").bdd.var("x"), id(dd_manager.DdManager("x").bdd)
+    dd_manager.release_unused()
+    assert id(used.bdd) in map(id, dd_manager._managers)
+    assert unused not in map(id, dd_manager._managers)
 
 
 def test_a_place_for_the_compile_cache_is_not_needed():

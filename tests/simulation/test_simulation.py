@@ -87,7 +87,7 @@ def test_a_scenario_outside_the_winning_set_is_named_and_left_out():
 def test_plot_labels_the_axes():
     matplotlib.use("agg")
     figure = bddsynth.simulate(policy_with_credit(), steps=50).plot()
-    assert [panel.get_ylabel() for panel in figure.axes] == ["x [m]", "v", "u"]
+    assert [panel.get_ylabel() for panel in figure.axes] == ["x [m]", "v", "u", "d"]
 
 
 @pytest.mark.parametrize("text", ["0", "1", "49/64", "0.9", "1/3", "0.123456789"])

@@ -1,34 +1,23 @@
 import importlib
+from itertools import product
 
 import numpy as np
 import pytest
 from oracles import explicit_fixed_point, pair_set, successor_sets
-from samples import bundled_controller, cart, cart_controller, random_model
+from samples import (
+    bundled_controller,
+    cart,
+    cart_controller,
+    case,
+    random_model,
+    safe_pairs_of_random_model,
+)
 
 import bddsynth
 from bddsynth.abstraction.build import abstract
-from bddsynth.model import grid
-from bddsynth.symbolic import manager
+from bddsynth.symbolic import dd_manager, order
 from bddsynth.symbolic.diagram import count_points, from_points, to_points
 from bddsynth.symbolic.encoding import Encoding
-
-
-@pytest.fixture(params=["dd.cudd", "dd.autoref"])
-def backend(request, monkeypatch):
-    module = pytest.importorskip(request.param)
-    monkeypatch.setattr(manager, "backend", module)
-
-
-def safe_pairs_of_random_model(model):
-    axis, a = model.states[0], grid.points(model.states, np.arange(model.cell_count))[0]
-    low, high = a - axis.radius, a + axis.radius
-    return {
-        (cell, number)
-        for cell in np.flatnonzero((low >= -0.9) & (high <= 0.8)).tolist()
-        for number, (u, w) in enumerate(model.input_values)
-        if max(low[cell] * u, high[cell] * u) <= 0.5
-        and not (w == 1 and high[cell] >= -0.1 and low[cell] <= 0)
-    }
 
 
 @pytest.mark.filterwarnings("ignore:dd.cudd is missing")
@@ -65,8 +54,9 @@ def test_the_controller_is_a_cudd_bdd():
     assert isinstance(cart_controller().bdd, pytest.importorskip("dd.cudd").Function)
 
 
-def test_without_cudd_a_notice_says_how_to_get_it(monkeypatch):
-    monkeypatch.setattr(manager, "backend", importlib.import_module("dd.autoref"))
+def test_without_cudd_and_oxidd_a_notice_says_how_to_get_it(monkeypatch):
+    monkeypatch.setattr(dd_manager, "backend", importlib.import_module("dd.autoref"))
+    monkeypatch.setattr("bddsynth.symbolic.packages.find_spec", lambda _: None)
     with pytest.warns(UserWarning, match="DD_CUDD=1") as notices:
         bddsynth.synthesize(cart())
     assert len(notices) == 1
@@ -102,3 +92,30 @@ def test_inputs_at_and_nearest_winning_state():
 def test_an_empty_winning_set_is_explained(changes, advice):
     with pytest.raises(bddsynth.NoControllerError, match=advice):
         bddsynth.synthesize(cart(**changes))
+
+
+def test_without_cudd_oxidd_is_used_and_the_bdd_is_still_of_dd(monkeypatch, recwarn):
+    pytest.importorskip("oxidd")
+    autoref = importlib.import_module("dd.autoref")
+    monkeypatch.setattr(dd_manager, "backend", autoref)
+    controller = bddsynth.synthesize(cart())
+    assert pair_set(controller) == pair_set(cart_controller())
+    assert isinstance(controller.bdd, autoref.Function)
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize("growth", [0, 1e9])
+@pytest.mark.parametrize("candidate", range(4))
+def test_neither_the_order_nor_the_schedule_changes_the_result(monkeypatch, candidate, growth):
+    steps = {"states.x1.step": 50, "states.x2.step": 25, "states.x3.step": 25, "inputs.u.step": 100}
+    model = case(
+        "three_states",
+        **steps,
+        **{"dynamics.x1": "0.5*x1 + 0.2*x2 - x3", "dynamics.x2": "0.5*x2 - 0.2*x3"},
+    )
+    every = set(product(range(model.cell_count), range(model.input_count)))
+    expected = explicit_fixed_point(successor_sets(abstract(model)), every)
+    groups = [((2,), (1,), (0,)), ((0, 1), (2,)), ((0, 1, 2),), ((1,), (0, 2))][candidate]
+    monkeypatch.setattr(order, "candidates", lambda _: [groups])
+    monkeypatch.setattr("bddsynth.symbolic.schedule._GROWTH", growth)
+    assert pair_set(bddsynth.synthesize(model)) == expected

@@ -15,7 +15,7 @@ from bddsynth.language.expression import number
 from bddsynth.model import grid
 from bddsynth.optimization.figures import criterion_of
 from bddsynth.policies.policy import solution_of
-from bddsynth.storage import stages
+from bddsynth.storage import implementations
 from bddsynth.storage.folder import Folder
 from bddsynth.symbolic.diagram import from_points, to_points
 from bddsynth.verification.equations import BoxedPairs
@@ -38,7 +38,7 @@ def plant(folder, criterion, solution=lambda s, pairs: s, outcome=lambda o: o):
     )
     original = solution_of(run.policy(*criterion[:2], objective=criterion[2]))
     figures = replace(figures, scenarios={k: outcome(o) for k, o in figures.scenarios.items()})
-    stages.save_implementation(
+    implementations.save_implementation(
         Folder.open(folder), figures, solution(original, run.controller.pairs)
     )
     return failed(bddsynth.open_run(folder))

@@ -2,47 +2,67 @@
 
 #include "$header"
 
-#include <float.h>
-#include <stdint.h>
-
-/* Fails to compile where a double is too short to find the right cell. */
-typedef char double_has_53_bits[DBL_MANT_DIG >= 53 ? 1 : -1];
-
 enum { STATES = $states, INPUTS = $inputs, CHOICES = $choices };
 
 $data
-/* The index of the state's cell along each axis. Returns 0 off the grid, and for NaN. */
-static int locate(const double state[], unsigned long index[])
+/* Copies the cell into a key for the lookups. Returns 0 off the grid. */
+static int key_of(const unsigned long cell[], unsigned long index[])
 {
     int k;
+    index[STATES] = 0;
     for (k = 0; k < STATES; ++k) {
-        const double scaled = state[k] / steps[k];
-        const double position = scaled + 0.5;
-        const int64_t size = (int64_t)sizes[k];
-        int64_t cell;
-        if (!(position > -4503599627370496.0 && position < 4503599627370496.0)) {
+        if (cell[k] >= sizes[k]) {
             return 0;
         }
-        cell = (int64_t)position;
-        cell -= ((double)cell > position) + firsts[k]; /* The cast rounds towards zero. */
-        if (wraps[k]) {
-            cell = (cell % size + size) % size;
-        }
-        if (cell < 0 || cell >= size) {
-            return 0;
-        }
-        index[k] = (unsigned long)cell;
+        index[k] = cell[k];
     }
     return 1;
 }
 
-/* The number of an input, with the first varying fastest. Returns 0 if it is not the model's. */
-static int number_of(const double input[], unsigned long *number)
+#ifndef ${NAME}_NO_FLOAT
+
+#include <float.h>
+
+/* Fails to compile where a double is too short to find the right cell. */
+typedef char double_has_53_bits[DBL_MANT_DIG >= 53 ? 1 : -1];
+
+$reals
+/* The index of the state's cell along each axis. Off the grid, says why there is none. */
+static int locate(const double state[], unsigned long cell[])
+{
+    int k, status = ${NAME}_OK;
+    for (k = 0; k < STATES; ++k) {
+        const double x = state[k];
+        const double read = x < lowest[k] ? lowest[k] : x > highest[k] ? highest[k] : x;
+        const double value = x - read <= slack[k] && read - x <= slack[k] ? read : x;
+        const double scaled = (value - origins[k]) / steps[k];
+        const double position = scaled + 0.5;
+        const int64_t size = (int64_t)sizes[k];
+        int64_t index;
+        if (!(position > -4503599627370496.0 && position < 4503599627370496.0)) {
+            return ${NAME}_OUTSIDE;
+        }
+        index = (int64_t)position;
+        index -= ((double)index > position) + firsts[k]; /* The cast rounds towards zero. */
+        if (wraps[k]) {
+            index = (index % size + size) % size;
+        }
+        if ((index < 0 && (exits[k] & 1)) || (index >= size && (exits[k] & 2))) {
+            status = ${NAME}_LEFT;
+        } else if ((index < 0 || index >= size) && status == ${NAME}_OK) {
+            status = ${NAME}_OUTSIDE;
+        }
+        cell[k] = (unsigned long)index;
+    }
+    return status;
+}
+
+/* The number of an input, with the first varying fastest. CHOICES if it is not the model's. */
+static unsigned long number_of(const double input[])
 {
     const double *own = values;
-    unsigned long stride = 1, found;
+    unsigned long number = 0, stride = 1, found;
     int k;
-    *number = 0;
     for (k = 0; k < INPUTS; ++k) {
         const unsigned long size = sizes[STATES + k];
         for (found = 0; found < size; ++found) {
@@ -51,13 +71,13 @@ static int number_of(const double input[], unsigned long *number)
             }
         }
         if (found == size) {
-            return 0;
+            return CHOICES;
         }
-        *number += found * stride;
+        number += found * stride;
         stride *= size;
         own += size;
     }
-    return 1;
+    return number;
 }
 
 static void values_of(unsigned long number, double input[])
@@ -71,5 +91,7 @@ static void values_of(unsigned long number, double input[])
         own += size;
     }
 }
+
+#endif
 
 $body

@@ -1,9 +1,16 @@
 $about
 
-/* Written by bddsynth. It needs C99 with IEEE doubles; do not compile it with -ffast-math. */
+/*
+ * Written by bddsynth. It needs C99 with IEEE doubles; do not compile it with -ffast-math.
+ *
+ * On a chip without floating point, define ${NAME}_NO_FLOAT. What remains are the functions whose
+ * names end in _index. They take each state's cell index and the numbers of inputs, as listed above.
+ */
 
 #ifndef ${NAME}_BDDSYNTH_H
 #define ${NAME}_BDDSYNTH_H
+
+#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -11,11 +18,14 @@ extern "C" {
 
 #define ${NAME}_STATES $states
 #define ${NAME}_INPUTS $inputs
+#define ${NAME}_CHOICES $choices /* Input numbers are below this. */
 
 /* What a call returns. Unless it is OK, `input` is left as it was. */
 #define ${NAME}_OK 0
 #define ${NAME}_OUTSIDE 1      /* The state is outside the winning set, or is not a number. */
 #define ${NAME}_BAD_PREVIOUS 2 /* The previous input matters, and is not one of the model's. */
+#define ${NAME}_ARRIVED 3      /* The goal `reach` is met. The claim ends here. */
+#define ${NAME}_LEFT 4         /* The state has left through an exit. The claim ends here. */
 
 $body
 

@@ -1,23 +1,56 @@
-/*
- * Sets `input` to the input to apply. It may be the same array as `previous`.
- * Set `*credit` to 0 before the first call, and pass it back unchanged after that.
- */
+/* Set `*credit` to 0 before the first call, and pass it back unchanged after that. */
+
+/* Sets `*input` to the number of the input to apply. */
+int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input,
+    int64_t *credit);
+
+#ifndef ${NAME}_NO_FLOAT
+/* Sets `input` to the input to apply. It may be the same array as `previous`. */
 int ${name}_control(const double state[], const double previous[], double input[], double *credit);
+#endif
 /* ---- */
-int ${name}_control(const double state[], const double previous[], double input[], double *credit)
+/* A leaf stands for an input, and for what choosing it earns. */
+static int find_leaf(const unsigned long cell[], unsigned long previous, int in_debt,
+    unsigned long *leaf)
 {
-    unsigned long index[STATES + 1] = {0}, leaf;
-    if (!locate(state, index) || !choose(index)) {
+    unsigned long index[STATES + 1];
+    if (!key_of(cell, index) || !choose(index)) {
         return ${NAME}_OUTSIDE;
     }
-    if (REMEMBERS && !number_of(previous, &index[STATES])) {
+    if (REMEMBERS && (index[STATES] = previous) >= CHOICES) {
         return ${NAME}_BAD_PREVIOUS;
     }
-    leaf = *credit >= 0 ? choose(index) : fall_back(index);
-    values_of(leaf_inputs[leaf - 1], input);
-    *credit += leaf_earnings[leaf - 1];
-    if (*credit > most_credit) {
-        *credit = most_credit;
-    }
+    *leaf = (in_debt ? fall_back(index) : choose(index)) - 1;
     return ${NAME}_OK;
 }
+
+int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input,
+    int64_t *credit)
+{
+    unsigned long leaf;
+    const int status = find_leaf(cell, previous, *credit < 0, &leaf);
+    if (status == ${NAME}_OK) {
+        *input = leaf_inputs[leaf];
+        *credit = earned(*credit, leaf);
+    }
+    return status;
+}
+
+#ifndef ${NAME}_NO_FLOAT
+int ${name}_control(const double state[], const double previous[], double input[], double *credit)
+{
+    unsigned long cell[STATES], leaf;
+    int status = locate(state, cell);
+    if (status == ${NAME}_OK) {
+        status = find_leaf(cell, REMEMBERS ? number_of(previous) : 0, !(*credit >= 0), &leaf);
+    }
+    if (status == ${NAME}_OK) {
+        values_of(leaf_inputs[leaf], input);
+        *credit += leaf_earnings[leaf];
+        if (*credit > most_credit) {
+            *credit = most_credit;
+        }
+    }
+    return status;
+}
+#endif

@@ -1,16 +1,35 @@
+/* Sets `*input` to the number of the input to apply. */
+int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input);
+
+#ifndef ${NAME}_NO_FLOAT
 /* Sets `input` to the input to apply. It may be the same array as `previous`. */
 int ${name}_control(const double state[], const double previous[], double input[]);
+#endif
 /* ---- */
-int ${name}_control(const double state[], const double previous[], double input[])
+int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input)
 {
-    unsigned long index[STATES + 1] = {0}, leaf;
-    if (!locate(state, index) || !choose(index)) {
+    unsigned long index[STATES + 1];
+    if (!key_of(cell, index) || !choose(index)) {
         return ${NAME}_OUTSIDE;
     }
-    if (REMEMBERS && !number_of(previous, &index[STATES])) {
+    if (REMEMBERS && (index[STATES] = previous) >= CHOICES) {
         return ${NAME}_BAD_PREVIOUS;
     }
-    leaf = choose(index);
-    values_of(leaf - 1, input);
+    *input = choose(index) - 1;
     return ${NAME}_OK;
 }
+
+#ifndef ${NAME}_NO_FLOAT
+int ${name}_control(const double state[], const double previous[], double input[])
+{
+    unsigned long cell[STATES], number;
+    int status = locate(state, cell);
+    if (status == ${NAME}_OK) {
+        status = ${name}_control_index(cell, REMEMBERS ? number_of(previous) : 0, &number);
+    }
+    if (status == ${NAME}_OK) {
+        values_of(number, input);
+    }
+    return status;
+}
+#endif

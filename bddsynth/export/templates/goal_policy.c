@@ -1,0 +1,41 @@
+/* Sets `*input` to the number of the input to apply. */
+int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input,
+    ${name}_memory *memory);
+
+#ifndef ${NAME}_NO_FLOAT
+/* Sets `input` to the input to apply. It may be the same array as `previous`. */
+int ${name}_control(const double state[], const double previous[], double input[],
+    ${name}_memory *memory);
+#endif
+/* ---- */
+int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input,
+    ${name}_memory *memory)
+{
+    unsigned long index[STATES + 1], leaf;
+    int status;
+    if (REMEMBERS && previous >= CHOICES && memory->leg < LEGS) {
+        return ${NAME}_BAD_PREVIOUS;
+    }
+    if ((status = enter(cell, index, memory)) != ${NAME}_OK) {
+        return status;
+    }
+    index[STATES] = REMEMBERS ? memory->leg * CHOICES + previous : memory->leg;
+$choice
+    return ${NAME}_OK;
+}
+
+#ifndef ${NAME}_NO_FLOAT
+int ${name}_control(const double state[], const double previous[], double input[],
+    ${name}_memory *memory)
+{
+    unsigned long cell[STATES], number;
+    int status = locate_on_the_way(state, cell, memory);
+    if (status == ${NAME}_OK) {
+        status = ${name}_control_index(cell, REMEMBERS ? number_of(previous) : 0, &number, memory);
+    }
+    if (status == ${NAME}_OK) {
+        values_of(number, input);
+    }
+    return status;
+}
+#endif

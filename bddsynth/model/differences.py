@@ -1,0 +1,77 @@
+"""How two models differ, by the first stage that depends on it. Units and texts never count."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from .problem import Combination, Model
+
+
+def of_plant(old: Model, new: Model) -> list[str]:
+    """The keys of what the successor boxes are made of."""
+    keys = [
+        *_keyed(
+            {"time": old.discrete, "sampling_time": old.sampling_time},
+            {"time": new.discrete, "sampling_time": new.sampling_time},
+        ),
+        *_listed("states", old.states, new.states),
+        *_listed("inputs", old.inputs, new.inputs),
+        *_listed("disturbances", old.disturbances, new.disturbances),
+        *_keyed(
+            *(
+                {f"dynamics.{x.name}": f for x, f in zip(m.states, m.dynamics, strict=True)}
+                for m in (old, new)
+            )
+        ),
+        *(["growth_bound"] if old.growth_bound != new.growth_bound else []),
+    ]
+    return keys and [*_keyed(*(_parameters(model) for model in (old, new))), *keys]
+
+
+def of_safe_set(old: Model, new: Model) -> list[str]:
+    def parts(model: Model) -> dict[str, Any]:
+        ranges = {f"safe.{name}": ends for name, ends in model.safe_ranges.items()}
+        return ranges | {**model.safe_conditions, "safe.between_samples": model.between_samples}
+
+    return list(_keyed(parts(old), parts(new)))
+
+
+def of_goal(old: Model, new: Model) -> list[str]:
+    return list(_keyed(old.goal.regions, new.goal.regions))
+
+
+def same_cost(old: Model, new: Model, name: str) -> bool:
+    """Equal expressions are one object, so this sees through parameters and definitions."""
+    cost = old.costs.get(name)
+    if cost is None or cost != new.costs.get(name):
+        return False
+    return not isinstance(cost, Combination) or all(
+        same_cost(old, new, part) for part in cost.weights
+    )
+
+
+def same_starts(old: Model, new: Model) -> bool:
+    starts = (
+        {(s.state, s.previous_input) for s in model.scenarios.values()} for model in (old, new)
+    )
+    return next(starts) == next(starts)
+
+
+def _parameters(model: Model) -> dict[str, Any]:
+    return {
+        f"parameters.{name}": value for name, value in model.document.get("parameters", {}).items()
+    }
+
+
+def _keyed(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    return (key for key in {**old, **new} if old.get(key) != new.get(key))
+
+
+def _listed(table: str, old: Sequence[Any], new: Sequence[Any]) -> Iterator[str]:
+    if [item.name for item in old] != [item.name for item in new]:
+        yield table
+        return
+    for before, after in zip(old, new, strict=True):
+        if replace(before, unit=after.unit) != after:
+            resized = table == "states" and before.step != after.step and not after.by_count
+            yield f"{table}.{after.name}" + (".step" if resized else "")

@@ -1,0 +1,97 @@
+"""Implementations of `reach` and `patrol`: the least total cost, leg by leg from the last."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ModelError
+from ..games import costs
+from ..games.costs import CostTable
+from ..games.likely_paths import Prospects, solve_likely_paths
+from ..games.shortest import NEVER, Totals, best_choices, solve_shortest
+from ..language.parser import previous
+from ..model import grid
+from ..numerics.matrices import sum_up
+from ..policies.cost_games import CostGames
+from ..policies.criterion import Criterion
+from ..policies.solution import Route
+from ..runtime.progress import Reporter
+from ..synthesis.pairs import Pairs
+
+
+def cheapest_route(games: CostGames, criterion: Criterion, progress: Reporter) -> Route:
+    """Against the worst successor."""
+    cost, legs = games.true_cost(criterion.cost), games.controller.legs
+    # An imported controller's ranks are its own, and need not be the least.
+    by_rank = len(legs) == 1 and games.model.goal.kind == "reach" and not games.controller.imported
+    if by_rank and cost.op == "number" and cost.value > 0:
+        return _fewest_steps(games, criterion, cost.value)
+    return _route(games, criterion, progress, likely=False)
+
+
+def likely_route(games: CostGames, criterion: Criterion, progress: Reporter) -> Route:
+    """Against the likely successor, among the inputs that keep the bound on the steps."""
+    return _route(games, criterion, progress, likely=True)
+
+
+def _fewest_steps(games: CostGames, criterion: Criterion, each: float) -> Route:
+    """Every step costs the same, so the ranks are the solution. That needs no arena."""
+    (leg,) = games.controller.legs
+    playing = leg.wins & (leg.ranks > 0)
+    table = np.full(len(playing), -1, dtype=np.int16)
+    table[playing] = leg.pairs.inputs[leg.pairs.offsets[:-1][playing]]
+    by_rank = np.zeros(leg.most_steps + 1)
+    for rank in range(leg.most_steps):
+        by_rank[rank + 1] = sum_up(by_rank[rank], np.array(each))
+    totals = np.where(playing, by_rank[np.where(playing, leg.ranks, 0)], np.inf)
+    steps = np.where(playing, leg.ranks, NEVER).astype(np.int32)
+    return Route(criterion, *(array[None, None] for array in (table, totals, steps)))
+
+
+def _route(games: CostGames, criterion: Criterion, progress: Reporter, *, likely: bool) -> Route:
+    model, legs, cost = games.model, games.controller.legs, games.true_cost(criterion.cost)
+    remembers = any(previous(axis.name) in cost.variables for axis in model.inputs)
+    shape = (len(legs), model.input_count if remembers else 1, len(legs[0].ranks))
+    table, steps = np.full(shape, -1, dtype=np.int16), np.full(shape, NEVER, dtype=np.int32)
+    least, most, estimate = np.full((3, *shape), np.inf)
+    # What is still to come at the end of the present leg.
+    beyond = Totals(np.zeros(shape[1:]), np.zeros(shape[1:], dtype=np.int32))
+    prospects = Prospects(beyond.cost, beyond.cost)
+    for k, options in reversed(list(enumerate(games.legs))):
+        is_target = legs[k].ranks == 0
+        if len(options.pairs):
+            bound = _not_negative(games, criterion.cost, options.pairs)
+            graph = options.arena.graph(bound.has_memory)
+            after = solve_shortest(graph, bound, is_target, beyond, options.arena.leaves, progress)
+            table[k], (least[k], steps[k]) = best_choices(graph, bound, after)
+        if len(options.pairs) and likely:
+            central = costs.tabulate(model, options.pairs, criterion.cost, cost, costs.at_centres)
+            given = (options.chance, central, bound, after, steps[k], is_target, prospects)
+            table[k], (estimate[k], most[k]) = solve_likely_paths(graph, *given, progress)
+        passed: Array = is_target & (model.goal.kind == "reach")  # There this leg takes no step.
+        beyond = Totals(
+            np.where(passed, beyond.cost, least[k]), np.where(passed, beyond.steps, steps[k])
+        )
+        prospects = Prospects(
+            np.where(passed, prospects.likely, estimate[k]),
+            np.where(passed, prospects.most, most[k]),
+        )
+    return (
+        Route(criterion, table, most, steps, estimate)
+        if likely
+        else Route(criterion, table, least, steps)
+    )
+
+
+def _not_negative(games: CostGames, name: str, pairs: Pairs) -> CostTable:
+    model = games.model
+    table = costs.tabulate(model, pairs, name, games.true_cost(name))
+    lowest = table.pair + table.change.min(axis=2)[table.kind[pairs.rows], pairs.inputs]
+    if lowest.min() < -1e-12 * table.unit:
+        pair = lowest.argmin()
+        point = [*grid.points(model.states, pairs.cells[[pairs.rows[pair]]])[:, 0]]
+        where = grid.describe(model.axes, [*point, *model.input_values[pairs.inputs[pair]]])
+        raise ModelError(
+            f"costs.{name}: is negative at {where}. With the goal {model.goal.kind}, costs are "
+            "summed, and a negative one would reward never arriving. Add a constant to it."
+        )
+    return table

@@ -1,0 +1,122 @@
+"""Implementations, and the attacks on them, as files of a run's folder, and back."""
+
+import hashlib
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..games.mean_payoff import Certificate
+from ..optimization.figures import Implementation, Outcome, criterion_of
+from ..optimization.objectives import OBJECTIVES
+from ..policies.criterion import Criterion
+from ..policies.solution import Guard, Route, Solution
+from ..synthesis.controller import Controller
+from .arrays import Arrays, write_arrays
+from .folder import Folder
+
+_PREFIX = "implementation-"
+_FIRST_OBJECTIVES = ("worst", "guarded", "expected")  # Those of format 1.
+
+
+def file_of(criterion: Criterion, prefix: str = _PREFIX) -> str:
+    """Costs may have any name, so it is not part of the file's."""
+    discount = "" if criterion.discount is None else criterion.discount.hex()
+    key = f"{criterion.cost}\n{criterion.objective}\n{discount}"
+    return f"{prefix}{hashlib.sha256(key.encode()).hexdigest()[:16]}.npz"
+
+
+def facts_of(figures: Implementation) -> dict[str, Any]:
+    facts = asdict(figures)
+    for outcome in facts["scenarios"].values():
+        if outcome["steps"] is None:
+            del outcome["steps"]
+    return facts
+
+
+def save_implementation(
+    folder: Folder, figures: Implementation, solution: Solution | Route
+) -> None:
+    arrays: dict[str, Any] = {"table": solution.table}
+    if isinstance(solution, Route):
+        arrays |= {"totals": solution.totals, "steps": solution.steps, "likely": solution.likely}
+    else:
+        arrays["values"] = solution.values
+        if certificate := solution.certificate:
+            arrays |= {"gain": certificate.gain, "bias": certificate.bias}
+        if guard := solution.guard:
+            arrays |= {"level": guard.promise, "fallback": guard.fallback}
+            arrays |= {"optimal_gain": guard.optimum.gain, "optimal_bias": guard.optimum.bias}
+    name, facts = file_of(solution.criterion), {"implementation": facts_of(figures)}
+    needs = 1 if figures.objective in _FIRST_OBJECTIVES else 2
+    folder.save(name, lambda file: write_arrays(file, arrays), facts, needs=needs)
+
+
+def load_figures(folder: Folder, *, stale: bool = False) -> list[Implementation]:
+    """Also checks every file against its checksum.
+
+    A `stale` implementation still holds, but its figures are those of earlier scenarios.
+    """
+    found = []
+    for name, facts in folder.stages.items():
+        if name.startswith(_PREFIX) and facts.get("stale", False) == stale:
+            with folder.reading(name):
+                entry = facts["implementation"]
+                outcomes = {key: Outcome(**value) for key, value in entry["scenarios"].items()}
+                found.append(Implementation(**entry | {"scenarios": outcomes}))
+    return found
+
+
+def load_solution(
+    folder: Folder, controller: Controller, figures: Implementation
+) -> Solution | Route:
+    with folder.reading(file_of(criterion_of(figures))) as path:
+        load = _route if controller.model.goal.has_totals else _solution
+        return load(Arrays(path), controller, figures)
+
+
+def _route(arrays: Arrays, controller: Controller, figures: Implementation) -> Route:
+    inputs, table = controller.model.input_count, arrays.take("table", np.int16)
+    shape = (
+        len(controller.legs),
+        1 if table.shape[1] == 1 else inputs,
+        len(controller.pairs.cells),
+    )
+    if table.shape != shape or ((table < -1) | (table >= inputs)).any():
+        raise ValueError("its table does not fit the controller")
+    likely = (
+        arrays.take("likely", float, shape) if OBJECTIVES[figures.objective].estimates else None
+    )
+    totals, steps = arrays.take("totals", float, shape), arrays.take("steps", np.int32, shape)
+    return Route(criterion_of(figures), table, totals, steps, likely)
+
+
+def _solution(arrays: Arrays, controller: Controller, figures: Implementation) -> Solution:
+    inputs, rows, pairs = (
+        controller.model.input_count,
+        len(controller.pairs.cells),
+        len(controller.pairs),
+    )
+    layers = 1 if len(arrays.take("table", np.int16)) == 1 else inputs
+
+    def table(name: str) -> Any:
+        return arrays.take(name, np.int16, (layers, rows), below=inputs)
+
+    def certificate(*names: str) -> Certificate:
+        return Certificate(*(arrays.take(name, float, (pairs,)) for name in names))
+
+    guard = None
+    if "level" in arrays:
+        promise, fallback = (
+            arrays.take("level", float, (rows,)),
+            table("fallback") if figures.credit else None,
+        )
+        guard = Guard(promise, certificate("optimal_gain", "optimal_bias"), fallback)
+    own = None if guard and figures.credit else certificate("gain", "bias")
+    values, estimates = (
+        arrays.take("values", float, (pairs,)),
+        OBJECTIVES[figures.objective].estimates,
+    )
+    return Solution(
+        criterion_of(figures), table("table"), values, figures.error, own, guard, estimates
+    )

@@ -1,0 +1,1 @@
+"""The search for a grid and a sampling time on which a controller exists."""

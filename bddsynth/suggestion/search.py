@@ -1,0 +1,189 @@
+"""Trying settings until a controller exists or the time is up."""
+
+import math
+import time
+import warnings
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..abstraction.cellwise import cell_predicates
+from ..errors import InputError, MemoryLimitError, ModelError, NoControllerError
+from ..loading.files import edited
+from ..runtime.progress import Progress, Reporter, silent
+from ..synthesis.regions import count_cells
+from ..synthesis.solving import synthesize
+from .candidates import ranked
+from .hopeless import is_hopeless
+from .settings import Freedom, Setting
+
+_HOPELESS_PAIRS, _HOPELESS_SHARE = 60_000, 0.15  # Of the time.
+_LONGEST_TRY = 0.4  # Of the time.
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    overrides: dict[str, Any]
+    winning_states: int
+    share: float  # Of the safe cells.
+    seconds: float
+    missed: list[str]  # The scenarios whose starts do not win.
+    change: float
+
+
+@dataclass
+class Findings:
+    found: list[Suggestion] = field(default_factory=list)  # The best first.
+    tried: list[dict[str, Any]] = field(default_factory=list)  # Sampling time, cells, widening.
+    hopeless: bool = False  # With the written sampling time and ranges.
+
+
+class _TimeUpError(Exception):
+    pass
+
+
+def suggest(
+    document: Mapping[str, Any], seconds: float, keep: Collection[str], progress: Reporter = silent
+) -> Findings:
+    if not 0 < seconds < math.inf:
+        raise InputError(f"--seconds must be positive, not {seconds:g}")
+    search = _Search(Freedom.of(document, keep), seconds, progress)
+    with warnings.catch_warnings(action="ignore"):
+        search.run()
+    return search.findings
+
+
+class _Search:
+    def __init__(self, freedom: Freedom, seconds: float, progress: Reporter) -> None:
+        self.freedom, self.seconds, self.progress = freedom, seconds, progress
+        self.started, self.findings = time.monotonic(), Findings()
+        self.deadline = self.started + seconds
+        self.times: list[tuple[float, float]] = []  # Cells and seconds of each try.
+        self.done: set[Setting] = set()
+        self.best: Setting | None = None
+
+    def run(self) -> None:
+        written = Setting(0, 0, (0,) * len(self.freedom.keys))
+        self.attempt(written)
+        if self.is_content() and not any(self.freedom.guessed):
+            return
+        self.findings.hopeless = not self.findings.found and self.is_hopeless(written)
+        candidates = [
+            s for s in ranked(self.freedom) if not (self.findings.hopeless and s[:2] == (0, 0))
+        ]
+        for setting in candidates:
+            if self.is_content() or time.monotonic() > self.deadline:
+                break
+            self.attempt(setting)
+        if self.best is not None:
+            self.simplify(candidates)
+
+    def simplify(self, candidates: list[Setting]) -> None:
+        """Spend a little more on settings that are nearer to what was written."""
+        spent = time.monotonic() - self.started
+        self.deadline = min(self.deadline, time.monotonic() + max(spent, self.seconds / 15))
+        for setting in sorted(candidates, key=self.freedom.change):
+            assert self.best is not None
+            most = 4 * max(math.prod(self.freedom.cells(self.best)), 5000)
+            if self.freedom.change(setting) >= self.freedom.change(self.best):
+                return
+            if math.prod(self.freedom.cells(setting)) <= most:
+                self.attempt(setting)
+
+    def is_content(self) -> bool:
+        return bool(self.findings.found) and not self.findings.found[0].missed
+
+    def attempt(self, setting: Setting) -> None:
+        cells, started = math.prod(self.freedom.cells(setting)), time.monotonic()
+        allowed = min(self.deadline - started, max(_LONGEST_TRY * self.seconds, 1))
+        if not self.done:  # The first try also compiles the loops.
+            allowed = self.deadline - started
+        if setting in self.done or self.expected_seconds(cells) > allowed:
+            return
+        self.done.add(setting)
+        with suppress(_TimeUpError, NoControllerError, MemoryLimitError):
+            try:
+                self.solve(setting, started + allowed)
+            except (
+                ModelError
+            ) as error:  # A region may be too small for a grid, or a grid too large.
+                if len(self.done) == 1 and str(error).startswith("growth_bound"):
+                    raise
+        self.times.append((cells, time.monotonic() - started))
+
+    def solve(self, setting: Setting, deadline: float) -> None:
+        overrides, started = self.freedom.overrides(setting), time.monotonic()
+        model = edited(self.freedom.document, overrides)
+        self.findings.tried.append(
+            {
+                "sampling_time": model.sampling_time,
+                "cells": model.cell_count,
+                "widened": 2**setting.wider,
+            }
+        )
+        controller = synthesize(model, progress=lambda _: self.tick(deadline))
+        seconds, safe = (
+            time.monotonic() - started,
+            count_cells(model, cell_predicates(model).values()),
+        )
+        if controller.most_steps == 0 and controller.winning_states < safe:
+            return  # Only the target itself wins.
+        missed = [
+            name for name, own in model.scenarios.items() if not controller.contains(own.state)
+        ]
+        winning, found = controller.winning_states, self.findings.found
+        found.append(
+            new := Suggestion(
+                overrides, winning, winning / safe, seconds, missed, self.freedom.change(setting)
+            )
+        )
+        found.sort(key=lambda own: (len(own.missed), own.change, -own.share))
+        if found[0] is new:
+            self.best = setting
+
+    def expected_seconds(self, cells: float) -> float:
+        """From the largest tries so far. Small ones say more about the overhead."""
+        if len(self.times) < 2:
+            return cells * self.freedom.model.input_count * 1e-7
+        largest = sorted(self.times[1:])[-3:]
+        return float(
+            np.median(
+                [
+                    seconds * (cells / size) ** (1 if size > 20_000 else 0.6)
+                    for size, seconds in largest
+                ]
+            )
+        )
+
+    def is_hopeless(self, written: Setting) -> bool:
+        """On the finest even refinement that is cheap."""
+        model, deadline = (
+            self.freedom.model,
+            min(time.monotonic() + _HOPELESS_SHARE * self.seconds, self.deadline),
+        )
+        power = math.floor(
+            math.log2(_HOPELESS_PAIRS / (model.cell_count * model.input_count)) / len(model.states)
+        )
+        with suppress(_TimeUpError, ModelError, MemoryLimitError):
+            setting = written._replace(finer=(min(power, 6),) * len(model.states))
+            return is_hopeless(
+                edited(self.freedom.document, self.freedom.overrides(setting)),
+                lambda: self.tick(deadline),
+            )
+        return False
+
+    def tick(self, deadline: float) -> None:
+        if time.monotonic() > deadline:
+            raise _TimeUpError
+        detail = f"{len(self.findings.tried)} tried, {len(self.findings.found)} found"
+        self.progress(
+            Progress(
+                "suggest",
+                int(10 * (time.monotonic() - self.started)),
+                int(10 * self.seconds),
+                detail,
+            )
+        )

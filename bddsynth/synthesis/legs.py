@@ -1,0 +1,124 @@
+"""The legs of a goal: the ranks from the game on BDDs, and the inputs that go with them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..abstraction.boxes import Abstraction
+from ..abstraction.cellwise import Predicate
+from ..arrays import Array
+from ..model import grid
+from ..runtime import memory, teams
+from ..runtime.kernels import kernel
+from ..runtime.progress import Progress, Reporter, silent
+from ..symbolic.diagram import Diagram, to_points
+from ..symbolic.encoding import Encoding
+from .pairs import Pairs
+
+LOST = np.iinfo(np.int32).max  # The rank of a cell that does not win the leg.
+_TILE_PAIRS = 1 << 17
+
+
+@dataclass(frozen=True)
+class Leg:
+    """The way to one region. All legs of a goal have the same rows: the cells that win any."""
+
+    #: The inputs that lower the rank. In the target of `settle`, those that stay in it; in a
+    #: target of `patrol`, those that stay in the winning set; in a target of `reach`, none.
+    pairs: Pairs
+    ranks: Array  # (rows,): the most steps to the target, where it is 0
+
+    @property
+    def wins(self) -> Array:
+        return self.ranks < LOST
+
+    @property
+    def most_steps(self) -> int:
+        return int(self.ranks.max(where=self.wins, initial=0))
+
+
+def legs_of(
+    abstraction: Abstraction, safe: Sequence[Predicate], encoding: Encoding,
+    layers: Sequence[Sequence[Diagram]], progress: Reporter,
+) -> tuple[Leg, ...]:  # fmt: skip
+    """`layers` has the cells of each rank of each leg."""
+    model = abstraction.model
+    memory.require(4 * (len(layers) + 2) * model.cell_count, "the ranks of all cells")
+    ranks = np.full((len(layers), model.cell_count), LOST, dtype=np.int32)
+    for own, diagrams in zip(ranks, layers, strict=True):
+        for rank, diagram in enumerate(diagrams):
+            own[to_points(encoding.of_first(len(model.states)), diagram)] = rank
+    cells = np.flatnonzero(ranks.min(axis=0) < LOST)
+    in_target = {"reach": 0, "settle": 1, "patrol": LOST}[model.goal.kind]
+    legs = []
+    for own in ranks[:, cells]:
+        bounds = np.where(own == 0, in_target, np.where(own == LOST, 0, own))
+        legs.append(Leg(pairs_below(abstraction, safe, cells, own, bounds, progress), own))
+    return tuple(legs)
+
+
+def pairs_below(
+    abstraction: Abstraction, safe: Iterable[Predicate], cells: Array, ranks: Array, bounds: Array,
+    progress: Reporter = silent,
+) -> Pairs:  # fmt: skip
+    """At each of the cells, the safe inputs whose successors all have a rank below its bound."""
+    model, inputs = abstraction.model, np.arange(abstraction.model.input_count)
+    rank_of_cell, sizes = (
+        np.full(model.cell_count, LOST, np.int32),
+        np.array(grid.shape(model.states)),
+    )
+    rank_of_cell[cells] = ranks
+    on_inputs = [p for p in safe if any(axis >= len(sizes) for axis in p.axes)]
+
+    def numbers(axes: Sequence[int], own: Array) -> Array:
+        return np.add.outer(
+            model.numbers_on(axes, cells=own), model.numbers_on(axes, inputs=inputs)
+        ).ravel()
+
+    def flags(_: None, tile: slice) -> Array:
+        own, bound = cells[tile], np.repeat(bounds[tile].astype(np.int64), len(inputs))
+        first, count = np.empty((2, len(sizes), len(bound)), dtype=np.int32)
+        for part in abstraction.factors:
+            writes = list(part.factor.writes)
+            first[writes], count[writes] = part.at(
+                model, numbers(part.factor.reads, own), np.repeat(own, len(inputs))
+            )
+        for predicate in on_inputs:
+            bound *= predicate.holds[numbers(predicate.axes, own)]
+        return all_below(first, count, sizes, rank_of_cell, bound).reshape(len(own), -1)
+
+    size = max(_TILE_PAIRS // len(inputs), 1)
+    tiles = [slice(at, at + size) for at in range(0, len(cells), size)]
+    counts, chosen = [np.zeros(1, dtype=np.int64)], []
+    for done, allowed in enumerate(teams.Team().map(flags, None, tiles)):
+        progress(Progress("controller", done, len(tiles)))
+        counts.append(allowed.sum(axis=1))
+        chosen.append(np.nonzero(allowed)[1].astype(np.int16))
+    return Pairs(cells, np.cumsum(np.concatenate(counts)), np.concatenate(chosen))
+
+
+@kernel
+def all_below(first: Array, count: Array, sizes: Array, rank_of_cell: Array, bound: Array) -> Array:
+    """For each box: whether it is not blocked, and all its cells have a rank below its bound."""
+    below, offset = np.zeros(len(bound), np.bool_), np.zeros(len(sizes), np.int64)
+    for pair in range(len(bound)):
+        blocked, leaves = bound[pair] == 0, False
+        for k in range(len(sizes)):
+            blocked, leaves, offset[k] = (
+                blocked or count[k, pair] == 0,
+                leaves or first[k, pair] == sizes[k],
+                0,
+            )
+        below[pair], axis = not blocked, 0
+        while below[pair] and not leaves and axis < len(sizes):
+            cell = 0
+            for k in range(len(sizes) - 1, -1, -1):
+                index = first[k, pair] + offset[k]
+                cell = cell * sizes[k] + (index if index < sizes[k] else index - sizes[k])
+            below[pair], axis = rank_of_cell[cell] < bound[pair], 0
+            while axis < len(sizes) and offset[axis] + 1 == count[axis, pair]:
+                offset[axis], axis = 0, axis + 1
+            if axis < len(sizes):
+                offset[axis] += 1
+    return below

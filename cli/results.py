@@ -1,0 +1,126 @@
+"""A run on the terminal. It ends with the answer: the claim, what to use, and what to do next."""
+
+import shlex
+import sys
+from collections.abc import Iterable, Sequence
+
+from rich.text import Text
+
+from bddsynth import Implementation, Run
+from bddsynth.optimization import tuning
+from bddsynth.optimization.figures import criterion_of, mean_simulated, worst_guarantee
+from bddsynth.policies.criterion import show_discount
+from bddsynth.runs.run import count_reused
+from bddsynth.runs.summary import by_cost, describe_bound, size_rows
+from bddsynth.text import counted, figure, printable
+
+from .console import say, tell
+from .tables import show_in_parts, show_table
+
+
+def show_run(run: Run, found: Sequence[Implementation], tuned: bool) -> None:
+    controller, groups = run.controller, by_cost(found)
+    say("", label=printable(controller.model.name), style="bold")
+    for label, text in size_rows(controller):
+        say(f"  {label:<14}{text:>15}")
+    if run.reused:
+        stages = {"abstraction": "the abstraction", "safety": "the safety game"}
+        kept = [stages[stage] for stage in run.reused]
+        kept += [counted(count, "implementation")] if (count := count_reused(run, found)) else []
+        tell(f"Reused from the folder: {', '.join(kept)}.")
+    tell(describe_bound(controller))
+    if found and controller.model.goal.has_totals:
+        _show_totals(found)
+    elif len({i.objective for i in found}) > 1 or tuned:
+        _show_objectives(groups.values(), tuned)
+    elif found:
+        _show_discounts(groups.values())
+
+    say("")
+    tell(controller.claim)
+    chosen = [(tuning.recommended if tuned else tuning.cheapest)(own) for own in groups.values()]
+    for best, own in zip(chosen, groups.values(), strict=True):
+        say(str(criterion_of(best)), label="Recommended: ", style="bold")
+        facts = (
+            f"It costs {figure(mean_simulated(best))} in simulation, "
+            f"and at most {figure(worst_guarantee(best))}."
+        )
+        tell(f"{facts} {tuning.given_up(best, own)}" if tuned else facts, indent=2)
+    _show_next(run, chosen)
+
+
+def _show_next(run: Run, chosen: Sequence[Implementation]) -> None:
+    if run.folder is None:
+        words = [
+            *sys.argv[1:],
+            "--out",
+            "runs/" + "".join(c if c.isalnum() else "_" for c in run.controller.model.name),
+        ]
+        say(printable(shlex.join(["bddsynth", *words])), label="Next, to save it: ", style="bold")
+        return
+    words = ["export", str(run.folder), "--format", "c", "--out", "controller.c"]
+    if chosen:
+        words += ["--cost", chosen[0].cost]
+        best = chosen[0]
+        if run.best(best.cost) is not best:
+            words += ["--objective", best.objective]
+            words += [] if best.discount is None else ["--discount", show_discount(best.discount)]
+    elif run.controller.model.costs:
+        words = ["optimize", str(run.folder)]
+    say("", label="Next:", style="bold")
+    for command in (["verify", str(run.folder)], words):
+        say(f"  {shlex.join(['bddsynth', *command])}")
+
+
+def _heading(text: str) -> None:
+    say("")
+    say("", label=text, style="bold")
+
+
+def _show_totals(found: Sequence[Implementation]) -> None:
+    _heading("Total cost")
+    rows = (
+        [i.cost, i.objective, name, figure(own.simulated), figure(own.guarantee), f"{own.steps:,}"]
+        for i in found
+        for name, own in i.scenarios.items()
+    )
+    show_table(
+        ["cost", "objective", "scenario", "simulated", "guarantee", "most steps"], rows, labels=3
+    )
+
+
+def _show_objectives(groups: Iterable[Sequence[Implementation]], tuned: bool) -> None:
+    _heading("Average cost of each objective, at its best discount")
+    choose, rows = tuning.recommended if tuned else tuning.cheapest, []
+    for own in groups:
+        for objective in dict.fromkeys(i.objective for i in own):
+            best = choose([i for i in own if i.objective == objective])
+            figures = [mean_simulated(best), worst_guarantee(best), *[best.held_out] * tuned]
+            rows.append([best.cost, objective, show_discount(best.discount), *map(figure, figures)])
+    headings = ["cost", "objective", "discount", "simulated", "guarantee", *["held-out"] * tuned]
+    show_table(headings, rows, labels=2)
+
+
+def _show_discounts(groups: Iterable[Sequence[Implementation]]) -> None:
+    """A row for each cost and scenario, and a column for each discount."""
+    rows, settled, discounts = list[list[str | Text]](), True, []
+    for own in (sorted(group, key=lambda i: i.discount or 0) for group in groups):
+        discounts = [show_discount(i.discount) for i in own]
+        for name in own[0].scenarios:
+            outcomes = [i.scenarios[name] for i in own]
+            lowest, settled = (
+                min(o.simulated for o in outcomes),
+                settled and all(o.settled for o in outcomes),
+            )
+            rows.append([own[0].cost, name])
+            for outcome in outcomes:
+                text = ("" if outcome.settled else "~") + figure(outcome.simulated)
+                is_best = figure(outcome.simulated) == figure(lowest)
+                rows[-1].append(Text(f"{text}*", "bold green") if is_best else f"{text} ")
+            rows[-1].append(figure(min(outcome.guarantee for outcome in outcomes)))
+    _heading("Simulated average cost, by discount")
+    show_in_parts(["cost", "scenario", *discounts, "ν"], rows, 2)
+    tell(
+        "* best for the scenario; ν the lowest guarantee in the row"
+        + ("" if settled else "; ~ the average has not settled")
+    )
