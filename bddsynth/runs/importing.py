@@ -5,27 +5,26 @@ from pathlib import Path
 
 import numpy as np
 
+from ..abstraction.boxes import Abstraction
 from ..abstraction.build import abstract
 from ..arrays import Array
 from ..errors import CheckFailedError, InputError, NoControllerError
+from ..export.scots_reader import ScotsController, read_scots
 from ..model import grid
 from ..model.grid import Axis, StateAxis
 from ..model.problem import Model
 from ..runtime.files import PathLike
 from ..runtime.progress import Reporter, silent
-from ..synthesis.controller import Controller
-from ..abstraction.boxes import Abstraction
-from ..synthesis.controller import diagram_of
+from ..symbolic.diagram import from_points
+from ..symbolic.order import choose_layout
+from ..synthesis.controller import Controller, diagram_of
 from ..synthesis.legs import LOST, Leg, all_below
 from ..synthesis.pairs import Pairs
 from ..synthesis.regions import goal_regions, list_cells
+from ..verification.equations import BoxedPairs
+from ..verification.safety import is_invariant, is_safe
 from .pipeline import save_imported
 from .run import Run
-from ..symbolic.diagram import from_points
-from ..symbolic.order import choose_layout
-from ..verification.safety import is_invariant, is_safe
-from ..verification.equations import BoxedPairs
-from ..export.scots_reader import ScotsController, read_scots
 
 
 def import_scots(
@@ -84,7 +83,11 @@ def _ranked(abstraction: Abstraction, points: Array, failure: str) -> Leg:
     inputs, cells = np.divmod(points, model.cell_count)
     pairs = Pairs.of(cells[ranks[cells] > 0], inputs[ranks[cells] > 0])
     first, count, leaves = pairs.boxes(abstraction)
-    first, count, sizes = first.astype(np.int32), count.astype(np.int32), np.array(grid.shape(model.states))
+    first, count, sizes = (
+        first.astype(np.int32),
+        count.astype(np.int32),
+        np.array(grid.shape(model.states)),
+    )
     waiting, rank = np.ones(len(pairs), dtype=np.bool_), 0
     while waiting.any():
         rank += 1
@@ -93,7 +96,10 @@ def _ranked(abstraction: Abstraction, points: Array, failure: str) -> Leg:
         if not done.any():
             stuck = np.flatnonzero(waiting)
             pair = stuck[count[:, stuck].min(axis=0).argmin()]
-            point = [*grid.points(model.states, pairs.cells[[pairs.rows[pair]]])[:, 0], *model.input_values[pairs.inputs[pair]]]
+            point = [
+                *grid.points(model.states, pairs.cells[[pairs.rows[pair]]])[:, 0],
+                *model.input_values[pairs.inputs[pair]],
+            ]
             raise CheckFailedError(
                 f"{failure} from {(ranks[pairs.cells] == LOST).sum():,} of its cells, such as with "
                 f"{grid.describe(model.axes, point)}. Check that the dynamics, the growth bound "
@@ -139,10 +145,13 @@ def _indices(ours: Axis, other: StateAxis, used: Array, rounding: float, misfit:
             indices = (ours.positions(values) % ours.size).astype(np.int64)
             values = values - np.round((values - ours.centres[indices]) / ours.period) * ours.period
     else:
-        indices = np.array([np.abs(ours.centres - value).argmin() for value in values], dtype=np.int64)
+        indices = np.array(
+            [np.abs(ours.centres - value).argmin() for value in values], dtype=np.int64
+        )
         room = ours.tolerance + rounding * np.abs(values)
     if not (fits := np.abs(ours.centres[indices] - values) <= room).all():
         raise InputError(
-            f"{misfit}: it uses {ours.name} = {values[fits.argmin()]:.12g}, " "which is off the model's grid"
+            f"{misfit}: it uses {ours.name} = {values[fits.argmin()]:.12g}, "
+            "which is off the model's grid"
         )
     return indices

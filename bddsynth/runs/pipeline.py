@@ -1,28 +1,26 @@
 """A model taken through all stages, each saved as soon as it is finished."""
 
-from ..errors import CheckFailedError, InputError, ModelError, NoControllerError
-from ..verification.checks import verify
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.build import abstract
-from ..policies.criterion import Discount
-from ..optimization.objectives import criteria_for
-from ..errors import MemoryLimitError
+from ..errors import CheckFailedError, InputError, MemoryLimitError, ModelError, NoControllerError
+from ..loading.files import edited
 from ..model.problem import Model
+from ..optimization.objectives import criteria_for
+from ..policies.criterion import Discount
 from ..runtime.files import PathLike
 from ..runtime.progress import Reporter, silent
-from ..synthesis.controller import Controller
-from ..synthesis.solving import controller_for
 from ..storage import stages
 from ..storage.folder import Folder
-from collections.abc import Mapping
-from typing import Any
-from ..loading.files import edited
+from ..synthesis.controller import Controller
 from ..synthesis.regions import goal_regions
+from ..synthesis.solving import controller_for
+from ..verification.checks import verify
 from . import reuse
 from .run import Run, solve_all
 
@@ -103,8 +101,9 @@ def open_run(folder: PathLike, *, overrides: Mapping[str, Any] | None = None) ->
         model = edited(earlier.document, overrides)
         if changed := reuse.proof_changes(earlier, model):
             raise InputError(
-                f"a saved run's costs and scenarios can be edited, but this changes {', '.join(changed)}, "
-                "and so the controller. Use `bddsynth run` with --force, or with another folder."
+                "a saved run's costs and scenarios can be edited, but this changes "
+                f"{', '.join(changed)}, and so the controller. Use `bddsynth run` with --force, "
+                "or with another folder."
             )
     controller = stages.load_controller(saved, stages.load_boxes(saved, model)[0])
     if model.document != earlier.document:
@@ -116,7 +115,12 @@ def open_run(folder: PathLike, *, overrides: Mapping[str, Any] | None = None) ->
 def save_imported(controller: Controller, out: PathLike, force: bool) -> Run:
     model = controller.model
     old, identity = Folder.find(Path(out), force), stages.identity(model, controller)
-    if old and not force and stages.CONTROLLER in old.stages and old.manifest["identity"] != identity:
+    if (
+        old
+        and not force
+        and stages.CONTROLLER in old.stages
+        and old.manifest["identity"] != identity
+    ):
         raise reuse.refusal(old, [])
     folder = reuse.begin(Path(out), old, model, identity, force)
     _save_boxes(folder, controller.abstraction, controller.seconds["abstraction"])

@@ -1,22 +1,19 @@
 """A run: a controller, and the implementations that have been made of it."""
 
-from ..optimization.objectives import criterion_for
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from ..optimization import tuning
-from ..policies.criterion import Discount, Criterion
-from ..optimization.objectives import criteria_for, read_objective
-from ..optimization.objectives import optimize
-from ..policies.policy import Policy
 from ..optimization.figures import Implementation, criterion_of
-from ..optimization.sweep import sweep, with_trials
+from ..optimization.objectives import criteria_for, criterion_for, optimize, read_objective
+from ..optimization.sweep import refreshed, sweep, with_trials
 from ..policies.cost_games import CostGames
+from ..policies.criterion import Criterion, Discount
+from ..policies.policy import Policy
 from ..runtime.progress import Reporter, silent
-from ..synthesis.controller import Controller
 from ..storage import implementations, stages
-from ..optimization.sweep import refreshed
 from ..storage.folder import Folder
+from ..synthesis.controller import Controller
 
 
 class Run:
@@ -31,16 +28,22 @@ class Run:
         The stages that were taken from the folder, out of "abstraction" and "safety".
     """
 
-    def __init__(self, controller: Controller, folder: Folder | None, reused: Sequence[str] = ()) -> None:
+    def __init__(
+        self, controller: Controller, folder: Folder | None, reused: Sequence[str] = ()
+    ) -> None:
         self.reused = list(reused)
         self.controller, self._folder = controller, folder
         self._games = CostGames.of(controller)
         self.folder = folder.path if folder else None
-        self._known = {criterion_of(i): i for i in (implementations.load_figures(folder) if folder else [])}
+        self._known = {
+            criterion_of(i): i for i in (implementations.load_figures(folder) if folder else [])
+        }
         self._opened_with = set(self._known)
         self._recommended: dict[str, Implementation] = {}
         for criterion, implementation in self._known.items():
-            if folder and folder.manifest["recommended"].get(criterion.cost) == implementations.file_of(criterion):
+            if folder and folder.manifest["recommended"].get(
+                criterion.cost
+            ) == implementations.file_of(criterion):
                 self._recommended[criterion.cost] = implementation
 
     @property
@@ -63,7 +66,8 @@ class Run:
         costs : iterable of str, optional
             By default, all of the model.
         discounts : iterable, optional
-            By default 0, 1/16, 1/8, 1/4, 1/2, 3/4, 7/8, 15/16 and 1. `reach` and `patrol` take none.
+            By default 0, 1/16, 1/8, 1/4, 1/2, 3/4, 7/8, 15/16 and 1.
+            `reach` and `patrol` take none.
         objectives : iterable of str, optional
             By default "worst", or with `tune` all that apply to the goal.
         tune : bool
@@ -78,7 +82,9 @@ class Run:
         If the run has no implementation for the cost, the default discounts are solved first.
         """
         self.controller.model.cost(cost)
-        objectives = None if objective is None else [read_objective(self.controller.model, objective)]
+        objectives = (
+            None if objective is None else [read_objective(self.controller.model, objective)]
+        )
         winner = self._recommended.get(cost)
         if winner and objective in (None, winner.objective):
             return winner
@@ -99,9 +105,13 @@ class Run:
         else:
             criterion = criterion_for(self.controller.model, cost, discount, objective or "worst")
         if self._folder and criterion in self._known:
-            solution = implementations.load_solution(self._folder, self.controller, self._known[criterion])
+            solution = implementations.load_solution(
+                self._folder, self.controller, self._known[criterion]
+            )
             return Policy(self._games, solution)
-        return optimize(self.controller, criterion.cost, criterion.discount, objective=criterion.objective)
+        return optimize(
+            self.controller, criterion.cost, criterion.discount, objective=criterion.objective
+        )
 
     def __repr__(self) -> str:
         return f"<Run of {self.controller.model.name!r}: {len(self._known)} implementations>"
@@ -125,24 +135,38 @@ class Run:
     def _solve(
         self, criteria: Sequence[Criterion], trials: bool, progress: Reporter
     ) -> list[Implementation]:
-        folder, missing = self._folder, [criterion for criterion in criteria if criterion not in self._known]
+        folder, missing = (
+            self._folder,
+            [criterion for criterion in criteria if criterion not in self._known],
+        )
         if criteria:
             _ = self._games.scenarios  # Warns here, not in a worker.
-        stale = {criterion_of(i): i for i in (implementations.load_figures(folder, stale=True) if folder else [])}
+        stale = {
+            criterion_of(i): i
+            for i in (implementations.load_figures(folder, stale=True) if folder else [])
+        }
         renewed = (
-            refreshed(self._games, implementations.load_solution(folder, self.controller, stale[c]), stale[c])
+            refreshed(
+                self._games,
+                implementations.load_solution(folder, self.controller, stale[c]),
+                stale[c],
+            )
             for c in missing
             if folder and c in stale
         )
         unsolved = [criterion for criterion in missing if criterion not in stale]
-        solved = sweep(self._games, unsolved, trials=trials, keep=folder is not None, progress=progress)
+        solved = sweep(
+            self._games, unsolved, trials=trials, keep=folder is not None, progress=progress
+        )
         self._opened_with |= stale.keys()
         for figures, solution in chain(renewed, solved):
             if folder and solution:
                 stages.save_seconds(folder, self.controller)
                 implementations.save_implementation(folder, figures, solution)
             self._known[criterion_of(figures)] = figures
-        for criterion in (criterion for criterion in criteria if trials and self._known[criterion].trials is None):
+        for criterion in (
+            criterion for criterion in criteria if trials and self._known[criterion].trials is None
+        ):
             policy = self.policy(criterion.cost, criterion.discount, objective=criterion.objective)
             self._known[criterion] = with_trials(self._known[criterion], policy)
             if folder:
@@ -152,7 +176,9 @@ class Run:
         return [self._known[criterion] for criterion in criteria]
 
 
-def solve_all(run: Run, criteria: Sequence[Criterion], tune: bool, progress: Reporter) -> list[Implementation]:
+def solve_all(
+    run: Run, criteria: Sequence[Criterion], tune: bool, progress: Reporter
+) -> list[Implementation]:
     return run._solve_all(criteria, tune, progress)
 
 

@@ -1,18 +1,16 @@
 """A run as the JSON document that the commands print. docs/commands.md lists its keys."""
 
-from ..model.claims import claim
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
+from ..model.problem import Model
 from ..optimization import tuning
 from ..optimization.figures import Implementation, Outcome, criterion_of
-from ..model.problem import Model
 from ..storage.implementations import facts_of
-from collections.abc import Mapping
+from ..synthesis.controller import Controller
 from ..text import figure
 from ..verification.attacks import Stress
-from ..synthesis.controller import Controller
 
 
 def controller_summary(controller: Controller, reused: Sequence[str] = ()) -> dict[str, Any]:
@@ -39,7 +37,10 @@ def controller_summary(controller: Controller, reused: Sequence[str] = ()) -> di
 
 
 def run_summary(
-    controller: Controller, implementations: Sequence[Implementation], tuned: bool, reused: Sequence[str] = ()
+    controller: Controller,
+    implementations: Sequence[Implementation],
+    tuned: bool,
+    reused: Sequence[str] = (),
 ) -> dict[str, Any]:
     model, groups = controller.model, by_cost(implementations)
     summary = controller_summary(controller, reused) | {
@@ -48,7 +49,9 @@ def run_summary(
     }
     if tuned:
         summary["recommended"] = {
-            cost: _entry(model, tuning.recommended(own)) | {"gives_up": tuning.given_up(tuning.recommended(own), own)} for cost, own in groups.items()
+            cost: _entry(model, tuning.recommended(own))
+            | {"gives_up": tuning.given_up(tuning.recommended(own), own)}
+            for cost, own in groups.items()
         }
     return summary
 
@@ -107,5 +110,7 @@ def describe_bound(controller: Controller) -> str:
 def _entry(model: Model, implementation: Implementation) -> dict[str, Any]:
     """A scenario that starts outside the winning set has nulls."""
     entry = facts_of(implementation)
-    nulls = dict.fromkeys(f.name for f in fields(Outcome) if f.name != "steps" or model.goal.regions)
+    nulls = dict.fromkeys(
+        f.name for f in fields(Outcome) if f.name != "steps" or model.goal.regions
+    )
     return entry | {"scenarios": dict.fromkeys(model.scenarios, nulls) | entry["scenarios"]}

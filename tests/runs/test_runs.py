@@ -1,11 +1,11 @@
-import stat
-from concurrent.futures import ThreadPoolExecutor
 import errno
 import json
 import os
 import shutil
+import stat
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +26,11 @@ def forbid(monkeypatch, *names):
 
 
 def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and "lock" not in path.name}
+    return {
+        path: path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() and "lock" not in path.name
+    }
 
 
 def test_a_saved_run_opens_without_solving(run_folder, monkeypatch):
@@ -192,7 +196,9 @@ def test_a_replacement_cut_off_at_any_rename_leaves_a_whole_run(run_folder, monk
 def test_a_failed_attempt_needs_no_force(tmp_path):
     with pytest.raises(bddsynth.NoControllerError):
         bddsynth.run(cart(sampling_time=0.01), out=tmp_path)
-    assert pair_set(bddsynth.run(cart(), [], out=tmp_path).controller) == pair_set(cart_controller())
+    assert pair_set(bddsynth.run(cart(), [], out=tmp_path).controller) == pair_set(
+        cart_controller()
+    )
 
 
 def test_two_writers_lose_no_entries(run_folder):
