@@ -9,7 +9,9 @@ library's functions are assumed to be right to within 8 units.
 
 import math
 
-from ..runtime.kernels import kernel
+import numpy as np
+
+from ..runtime.kernels import inlined, kernel
 
 Interval = tuple[float, float]
 
@@ -17,6 +19,7 @@ _ULP = 2.0**-52
 _LIBRARY_ERROR = 16 * _ULP
 _TINY = 1e-150  # Covers underflow, and its square is still a normal (fast) number.
 _UNDEFINED = (math.nan, math.nan)
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(12)))
 
 
 @kernel
@@ -43,9 +46,20 @@ def sub(a: Interval, b: Interval) -> Interval:
 
 
 @kernel
+def _less(a: float, b: float) -> float:
+    """One instruction, unlike `min`. An undefined interval makes both arguments NaN."""
+    return a if a < b else b
+
+
+@kernel
+def _more(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@kernel
 def _span(p: float, q: float, r: float, s: float, a: Interval, b: Interval) -> Interval:
     """The hull of four products or quotients of the ends of `a` and `b`. A sure sign is kept."""
-    low, high = min(min(p, q), min(r, s)), max(max(p, q), max(r, s))
+    low, high = _less(_less(p, q), _less(r, s)), _more(_more(p, q), _more(r, s))
     low, high = _outward(low - _TINY, high + _TINY, _ULP)
     zero = ((a[0] == 0) & (a[1] == 0)) | ((b[0] == 0) & (b[1] == 0))
     alike = ((a[0] >= 0) & (b[0] >= 0)) | ((a[1] <= 0) & (b[1] <= 0)) | zero
@@ -120,26 +134,47 @@ def _may_hold(a: Interval, point: float, period: float) -> bool:
     return doubt > 0.1 or math.floor(high + doubt) >= low - doubt
 
 
-@kernel
-def _wave(a: Interval, p: float, q: float, crest: float) -> Interval:
-    """The range of a sine wave with its maximum at `crest`, and values p and q at the ends."""
-    if math.isnan(a[0]):
-        return _UNDEFINED
-    low, high = _library(min(p, q), max(p, q), False)
-    return (
-        -1.0 if _may_hold(a, crest + math.pi, 2 * math.pi) else max(low, -1.0),
-        1.0 if _may_hold(a, crest, 2 * math.pi) else min(high, 1.0),
+@inlined
+def _sine(x: float, shift: float) -> tuple[float, float, float]:
+    """sin(x + shift * π), a bound on its error, and the number k of the nearest zero.
+
+    The library's sine cannot be vectorized. Here r = x - (k - shift) π lies within π/2 of zero,
+    and is off by a few roundings of (k - shift) π. The series up to r^23 leaves a rest below 1e-20,
+    and its terms sum to at most 2.4 times its value, which bounds its rounding.
+    """
+    k = np.floor(x * (1 / math.pi) + (shift + 0.5))
+    r = x - (k - shift) * math.pi
+    series, square = 0.0, r * r
+    for coefficient in _SINE_SERIES:
+        series = series * square + coefficient
+    value = r * series * (1 - 2 * (k - 2 * np.floor(k / 2)))
+    return value, 4 * _LIBRARY_ERROR * abs(value) + 8 * _ULP * abs(k - shift) + _TINY, k
+
+
+@inlined
+def _wave(a: Interval, shift: float) -> Interval:
+    """Between two zeros there is a crest or a trough, and near one zero the wave is monotone.
+
+    An end that is given to the wrong zero is so near the extreme that its error covers that.
+    """
+    (p, p_error, first), (q, q_error, last) = _sine(a[0], shift), _sine(a[1], shift)
+    whole = (last - first > 1) | (abs(a[0]) + abs(a[1]) > 1e7)
+    rises = first == 2 * np.floor(first / 2)
+    low = (
+        -1.0 if whole | ((last > first) & (not rises)) else max(min(p - p_error, q - q_error), -1.0)
     )
+    high = 1.0 if whole | ((last > first) & rises) else min(max(p + p_error, q + q_error), 1.0)
+    return low + a[0] * 0.0, high + a[0] * 0.0
 
 
-@kernel
+@inlined
 def sin(a: Interval) -> Interval:
-    return _wave(a, math.sin(a[0]), math.sin(a[1]), math.pi / 2)
+    return _wave(a, 0.0)
 
 
-@kernel
+@inlined
 def cos(a: Interval) -> Interval:
-    return _wave(a, math.cos(a[0]), math.cos(a[1]), 0.0)
+    return _wave(a, 0.5)
 
 
 @kernel

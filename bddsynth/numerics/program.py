@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..language.expression import Expr
 from ..runtime import interrupts
-from ..runtime.kernels import in_chunks, kernel
+from ..runtime.kernels import in_chunks, kernel, leaf_kernel
 from . import interval, sharp
 from .tape import Op, Tape, record
 
@@ -76,7 +76,7 @@ def _run(
                 _copy(result, k, first, registers, k, 0, lanes)
 
 
-@kernel
+@leaf_kernel
 def _copy(source: Array, row: int, start: int, target: Array, to: int, at: int, count: int) -> None:
     for end in range(2):
         old, new = source[end, row, start:], target[end, to, at:]
@@ -84,7 +84,7 @@ def _copy(source: Array, row: int, start: int, target: Array, to: int, at: int, 
             new[i] = old[i]
 
 
-@kernel
+@leaf_kernel
 def _execute(instruction: Array, low: Array, high: Array, lanes: int) -> None:
     """One instruction on all lanes. The frequent operations have loops that vectorize."""
     op, r, a, b, c = instruction[0], instruction[1], instruction[2], instruction[3], instruction[4]
@@ -110,6 +110,12 @@ def _execute(instruction: Array, low: Array, high: Array, lanes: int) -> None:
     elif op == Op.NEG:
         for i in range(lanes):
             rl[i], rh[i] = -ah[i], -al[i]
+    elif op == Op.SIN:
+        for i in range(lanes):
+            rl[i], rh[i] = interval.sin((al[i], ah[i]))
+    elif op == Op.COS:
+        for i in range(lanes):
+            rl[i], rh[i] = interval.cos((al[i], ah[i]))
     elif op == Op.TOP:
         for i in range(lanes):
             rl[i] = rh[i] = ah[i]
@@ -154,8 +160,6 @@ def _sharpen(instruction: Array, low: Array, high: Array, lanes: int) -> None:
 # fmt: off
 @kernel
 def _other(op: int, a: interval.Interval, b: interval.Interval) -> interval.Interval:
-    if op == Op.SIN: return interval.sin(a)
-    if op == Op.COS: return interval.cos(a)
     if op == Op.TAN: return interval.tan(a)
     if op == Op.POW: return interval.power(a, b)
     if op == Op.SQRT: return interval.sqrt(a)

@@ -7,6 +7,8 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Array
+from ..games.arena import Graph
+from ..games.costs import CostTable
 from ..games.discounted import solve_discounted
 from ..games.expected import solve_expected, step_weights
 from ..games.gains import TOLERANCE
@@ -16,31 +18,48 @@ from ..policies.solution import Guard, Solution
 from ..runtime.progress import Reporter
 from .rollouts import improved
 
+_MOST_WARY = 7 / 8  # Looking further ahead, the worst case is too gloomy to start rollouts from.
 
-def worst(
-    games: CostGames, criterion: Criterion, progress: Reporter, allowed: Array | None = None
+#: Solves a game, if need be on the `allowed` pairs alone.
+_Solver = Callable[[CostGames, Criterion, Reporter, Array | None], Solution]
+
+
+def worst(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
+    return _unrestricted(_against_worst, games, criterion, progress)
+
+
+def expected(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
+    return _unrestricted(_against_chance, games, criterion, progress)
+
+
+def guarded(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
+    if criterion.discount == 1:  # Its guarantee is optimal everywhere, so it needs no guard.
+        return worst(games, criterion, progress)
+    return _under_guard(_against_worst, games, criterion, progress)
+
+
+def guarded_expected(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
+    return _under_guard(_against_chance, games, criterion, progress)
+
+
+def _against_worst(
+    games: CostGames, criterion: Criterion, progress: Reporter, allowed: Array | None
 ) -> Solution:
     if criterion.discount == 1:
         strategy, optimum = games.optimum(criterion.cost, progress)
         return Solution(criterion, games.arena.pairs.chosen(strategy), optimum.gain, None, optimum)
-    cost = games.cost_bound(criterion.cost)
-    graph = games.arena.graph(cost.has_memory)
-    if allowed is not None:
-        cost = cost.restricted(allowed)
+    graph, cost = _game(games, games.cost_bound(criterion.cost), allowed)
     game = solve_discounted(graph, cost, cast(float, criterion.discount), progress)
     certificate = games.guarantee(criterion.cost, game.strategy, games.starts)
     table = games.arena.pairs.chosen(game.strategy)
     return Solution(criterion, table, game.value[graph.move_of], game.error, certificate)
 
 
-def expected(
-    games: CostGames, criterion: Criterion, progress: Reporter, allowed: Array | None = None
+def _against_chance(
+    games: CostGames, criterion: Criterion, progress: Reporter, allowed: Array | None
 ) -> Solution:
     pairs, discount = games.arena.pairs, cast(float, criterion.discount)
-    cost = games.central_cost(criterion.cost)
-    graph = games.arena.graph(cost.has_memory)
-    if allowed is not None:
-        cost = cost.restricted(allowed)
+    graph, cost = _game(games, games.central_cost(criterion.cost), allowed)
     game = solve_expected(graph, games.options.chance, cost, discount, progress)
     table, (now, later) = pairs.chosen(game.strategy), step_weights(discount)
 
@@ -48,25 +67,30 @@ def expected(
         return now * cost.at(pairs, options, layers) + later * game.relative[options]
 
     if discount > 0:
-        table = improved(games, criterion, table, estimate, progress)
+        bounds = _game(games, games.cost_bound(criterion.cost), allowed)
+        wary = solve_discounted(*bounds, min(discount, _MOST_WARY), progress).strategy
+        table = improved(games, criterion, (pairs.chosen(wary), table), estimate, progress)
     certificate = games.guarantee(criterion.cost, pairs.ranks(table), games.starts)
     return Solution(criterion, table, game.value, None, certificate, estimates=True)
 
 
-def guarded(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
-    if criterion.discount == 1:  # Its guarantee is optimal everywhere, so it needs no guard.
-        return worst(games, criterion, progress)
-    return _under_guard(worst, games, criterion, progress)
+def _game(games: CostGames, cost: CostTable, allowed: Array | None) -> tuple[Graph, CostTable]:
+    graph = games.arena.graph(cost.has_memory)
+    return graph, cost if allowed is None else cost.restricted(allowed)
 
 
-def guarded_expected(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution:
-    return _under_guard(expected, games, criterion, progress)
+def _unrestricted(
+    solve: _Solver, games: CostGames, criterion: Criterion, progress: Reporter
+) -> Solution:
+    """A guard often rules out nothing, and then two objectives share one game."""
+    key = solve, criterion.discount
+    found = games.latest(criterion.cost, key, lambda: solve(games, criterion, progress, None))
+    return replace(found, criterion=criterion)
 
 
 def _under_guard(
-    solve: Callable[[CostGames, Criterion, Reporter, Array], Solution], games: CostGames,
-    criterion: Criterion, progress: Reporter,
-) -> Solution:  # fmt: skip
+    solve: _Solver, games: CostGames, criterion: Criterion, progress: Reporter
+) -> Solution:
     """Any table of the inputs that keep the starts' ν will do. docs/games.md has the proof."""
     pairs, (rows, layers) = games.arena.pairs, games.starts
     best_strategy, optimum = games.optimum(criterion.cost, progress)
@@ -74,7 +98,11 @@ def _under_guard(
     promised = np.unique(best[rows])
     promise = np.maximum(promised[np.searchsorted(promised[:-1], best)], best)
 
-    own = solve(games, criterion, progress, optimum.gain <= promise[pairs.rows])
+    allowed = optimum.gain <= promise[pairs.rows]
+    if allowed.all():
+        own = _unrestricted(solve, games, criterion, progress)
+    else:
+        own = solve(games, criterion, progress, allowed)
     assert own.certificate is not None
     first = pairs.find(rows, own.table[layers % len(own.table), rows])
     slack = 8 * TOLERANCE * (games.cost_bound(criterion.cost).unit + np.abs(promise[rows]))

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
 from ..numerics.plant import Plant, workspace
@@ -26,6 +27,8 @@ _SEED = 1000  # Not one of the trials'.
 _RUNS, _STEPS, _TRANSIENT = 192, 500, 120
 _MOMENTS, _FEWEST_VISITS, _MOST_VISITS = 30_000, 4, 200  # Visits to one node.
 _RIVALS, _LONGEST_HORIZON, _STANDARD_ERRORS = 6, 32, 1.5
+_HEATS, _DROPPED_FROM = (0.1, 0.3, 1.0), 0.75  # Shares of the moments, and standard errors.
+_CLEARLY = 0.15
 _ROUNDS, _PATIENCE, _WORTHWHILE = 16, 2, 0.005
 
 
@@ -43,12 +46,17 @@ class _Batch(NamedTuple):
 def improved(
     games: CostGames,
     criterion: Criterion,
-    table: Array,
+    tables: tuple[Array, Array],
     estimate: Callable[[Array, Array], Array],
     progress: Reporter,
 ) -> Array:
-    """`estimate` estimates the cost of pairs in given layers. Only the best few are tried."""
-    random, table = np.random.default_rng(_SEED), table.copy()
+    """Start from the first of two tables, unless the second is clearly cheaper.
+
+    The first is that against the worst successor. Where it is near, it does better in the cells
+    that the random runs seldom visit. `estimate` estimates the cost of pairs in given layers; only
+    the best few are tried.
+    """
+    random, table = np.random.default_rng(_SEED), tables[0].copy()
     device = Device.of(games.controller, games.true_cost(criterion.cost), Rule(table[None]))
     plant, weights = games.plant((), tolerance=1e-2), _weights(criterion.discount or 0)
 
@@ -57,16 +65,23 @@ def improved(
         costs = batch.costs[:, _TRANSIENT:]
         return float(np.nanmean(costs)) if np.isfinite(costs).any() else np.inf
 
-    batch, idle = _random_batch(games, random), 0
-    average(batch)
+    batch, other, idle = _batch(games, 0), _batch(games, 0), 0
+    first = average(batch)
+    table[:] = tables[1]
+    if (second := average(other)) + _CLEARLY * abs(second) < first:
+        batch = other
+    else:
+        table[:] = tables[0]
     for done in range(_ROUNDS):
         nodes, inputs = _proposals(games, plant, device, batch, weights, estimate, random)
-        old, batch = table.flat[nodes], _random_batch(games, random)
-        before = average(batch)
-        for kept in (len(nodes), len(nodes) // 3, 0):  # Changes can spoil each other.
-            table.flat[nodes] = np.where(np.arange(len(nodes)) < kept, inputs, old)
-            if (after := average(batch)) < before:
+        old, batch = table.flat[nodes], _batch(games, done + 1)
+        after = before = average(batch)
+        for kept in sorted({len(nodes), len(nodes) // 3} - {0}, reverse=True):
+            table.flat[nodes[:kept]], changed = inputs[:kept], _batch(games, done + 1)
+            if (cost := average(changed)) < before:
+                after, batch = cost, changed
                 break
+            table.flat[nodes] = old  # Changes can spoil each other, so the best third is next.
         progress(Progress("rollouts", done, None, f"average {after:.4g}"))
         idle = 0 if before - after > _WORTHWHILE * abs(before) else idle + 1
         if idle == _PATIENCE:
@@ -80,12 +95,16 @@ def _weights(discount: float) -> Array:
     return discount**steps * np.minimum(1, 2 - 2 * steps / len(steps))
 
 
-def _random_batch(games: CostGames, random: np.random.Generator) -> _Batch:
-    held = np.array([random_disturbances(games.model, random, _STEPS) for _ in range(_RUNS)])
-    noise = np.array([random_noise(games.model, random, _STEPS) for _ in range(_RUNS)])
+def _batch(games: CostGames, number: int) -> _Batch:
+    if number not in games.batches:
+        random, model = np.random.default_rng([_SEED, number]), games.model
+        held = np.array([random_disturbances(model, random, _STEPS) for _ in range(_RUNS)])
+        noise = np.array([random_noise(model, random, _STEPS) for _ in range(_RUNS)])
+        starts = [random_start(games.controller, random) for _ in range(_RUNS)]
+        games.batches[number] = held, noise, *map(np.array, zip(*starts, strict=True))
+    held, noise, first_states, first_inputs = games.batches[number]
     states, (previous, rows) = np.zeros_like(noise), np.zeros((2, _RUNS, _STEPS), dtype=np.int64)
-    for run in range(_RUNS):
-        states[run, 0], previous[run, 0] = random_start(games.controller, random)
+    states[:, 0], previous[:, 0] = first_states, first_inputs
     return _Batch(held, noise, states, previous, rows, np.zeros((_RUNS, _STEPS)))
 
 
@@ -96,23 +115,35 @@ def _proposals(
     """Nodes, as flat indices of the table, and better inputs for them; the largest gain first."""
     table = device.rule.inputs[0]
     runs, steps, node_of, visits = _moments(batch, table, len(weights), random)
-    nodes, owner, samples = np.unique(node_of, return_inverse=True, return_counts=True)
+    nodes, firsts, owner, samples = np.unique(
+        node_of, return_index=True, return_inverse=True, return_counts=True
+    )
     if not len(nodes):
         return nodes, nodes
     rivals = _rivals(games, table, nodes, estimate)
-    moment, rank = np.nonzero(rivals[owner] >= 0)
-    tried = np.empty(len(moment))
-    trial = (runs[moment], steps[moment], rivals[owner[moment], rank])
-    in_chunks(_roll_out, len(moment), plant, device, batch, *trial, weights, tried, grain=256)
+    own = sliding_window_view(batch.costs, len(weights), axis=1)[runs, steps] @ weights
 
-    own = batch.costs[runs[:, None], steps[:, None] + np.arange(len(weights))] @ weights
-    change, slot = np.nan_to_num(tried - own[moment]), owner[moment] * rivals.shape[1] + rank
-    mean, square = (
-        np.bincount(slot, power, rivals.size).reshape(rivals.shape) / samples[:, None]
-        for power in (change, change**2)
-    )
-    error = np.sqrt(np.maximum(square - mean**2, 0) / (samples[:, None] - 1))
-    bound = mean + _STANDARD_ERRORS * error
+    # A race: a rival that is clearly worse on a part of its node's moments gets no more of them.
+    turn, racing = np.arange(len(owner)) - firsts[owner], rivals >= 0
+    sums, tried = np.zeros((2, *rivals.shape)), np.zeros_like(samples)
+    for share in _HEATS:
+        upto = np.clip((share * samples).astype(np.int64), _FEWEST_VISITS, None)
+        due = (tried[owner] <= turn) & (turn < upto[owner])
+        moment, rank = np.nonzero(racing[owner] & due[:, None])
+        trial, costs = (
+            (runs[moment], steps[moment], rivals[owner[moment], rank]),
+            np.empty(len(rank)),
+        )
+        in_chunks(_roll_out, len(rank), plant, device, batch, *trial, weights, costs, grain=256)
+        change, slot = np.nan_to_num(costs - own[moment]), owner[moment] * rivals.shape[1] + rank
+        for total, power in zip(sums, (change, change**2), strict=True):
+            total += np.bincount(slot, power, rivals.size).reshape(rivals.shape)
+        tried = upto
+        mean, square = sums / tried[:, None]
+        error = np.sqrt(np.maximum(square - mean**2, 0) / (tried[:, None] - 1))
+        racing &= mean < _DROPPED_FROM * error
+
+    bound = np.where(racing, mean + _STANDARD_ERRORS * error, np.inf)
     usual = np.bincount(owner, np.abs(own)) / samples
     better = np.flatnonzero(bound.min(axis=1) < -1e-9 * usual)
     better = better[np.argsort(bound.min(axis=1)[better] * visits[better], kind="stable")]
@@ -126,7 +157,7 @@ def _moments(
     runs, steps = np.nonzero(np.isfinite(batch.costs[:, _TRANSIENT : _STEPS - horizon]))
     steps += _TRANSIENT
     node = batch.previous[runs, steps] % len(table) * table.shape[1] + batch.rows[runs, steps]
-    order = np.lexsort((random.random(len(node)), node))
+    order = np.argsort(node * len(node) + random.permutation(len(node)))
     _, firsts, visits = np.unique(node[order], return_index=True, return_counts=True)
     quota = _MOST_VISITS
     while np.minimum(visits, quota).sum() > _MOMENTS and quota > 2 * _FEWEST_VISITS:

@@ -17,7 +17,7 @@ from ..runtime.staffing import assemble
 from ..simulation.traces import simulate
 from ..simulation.trials import CHOICE_SEEDS, HELD_OUT_SEEDS, trial_cost
 from .figures import Implementation, Outcome
-from .objectives import solve
+from .objectives import OBJECTIVES, solve
 
 
 def with_trials(implementation: Implementation, policy: Policy) -> Implementation:
@@ -43,6 +43,7 @@ def sweep(
     """Solve and simulate each. Solutions are large, so they are passed on only to `keep`."""
     if not criteria:
         return
+    criteria = _in_pairs(criteria)
     tasks = [_Task(criterion, trials, keep) for criterion in criteria]
     with assemble() as team:
         if settings.current().scheduler is None:  # One game at a time, on all cores.
@@ -55,6 +56,15 @@ def sweep(
             games.controller.seconds.update(result.stages)
             yield result.implementation, result.solution
     progress(Progress("implementations", len(criteria), len(criteria)))
+
+
+def _in_pairs(criteria: Sequence[Criterion]) -> list[Criterion]:
+    """Each guarded objective right after its plain one, since they may share a game."""
+    groups: dict[tuple[str, float | None, bool], list[Criterion]] = {}
+    for own in criteria:
+        key = own.cost, own.discount, OBJECTIVES[own.objective].estimates
+        groups.setdefault(key, []).append(own)
+    return [own for group in groups.values() for own in group]
 
 
 def figures_of(policy: Policy, seconds: float) -> Implementation:

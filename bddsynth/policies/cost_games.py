@@ -33,6 +33,7 @@ class CostGames:
     def __init__(self, controller: Controller) -> None:
         self.controller, self.model = controller, controller.model
         self._of_cost: tuple[str, dict[str, Any]] = ("", {})
+        self.batches: dict[int, Any] = {}  # The rollouts' random runs, which serve every cost.
         self._plants: dict[tuple[tuple[Expr, ...], float], Plant] = {}
 
     @staticmethod
@@ -141,6 +142,14 @@ class CostGames:
     def first_pairs(self, strategy: Array, starts: Array) -> Array:
         rows, layers = starts
         return self.controller.pairs.offsets[rows] + strategy[layers % len(strategy), rows]
+
+    def latest(self, cost: str, key: object, compute: Callable[[], T]) -> T:
+        """What `compute` gives. It is kept until another key is asked for."""
+        slot = self._kept(cost, "latest", dict[object, T])
+        if key not in slot:
+            slot.clear()
+            slot[key] = compute()
+        return slot[key]
 
     def _kept(self, cost: str, kind: str, compute: Callable[[], T]) -> T:
         """These pieces are large, so only those of the latest cost are kept."""

@@ -35,6 +35,11 @@ def leaf_kernel(function: F) -> F:
     return _compiled(function, _nrt=False)
 
 
+def inlined(function: F) -> F:
+    """A kernel that is copied into its callers, so that their loops can be vectorized."""
+    return _compiled(function, forceinline=True)
+
+
 def _compiled(function: F, **options: bool) -> F:
     try:
         return cast(F, njit(cache=True, nogil=True, error_model="numpy", **options)(function))

@@ -1,8 +1,9 @@
 """The memory limit: stages ask before they allocate, so a run ends with a message, not a kill."""
 
+import time
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -21,10 +22,16 @@ def in_use() -> int:
     """Resident bytes of this process and of its workers."""
     process = psutil.Process()
     total = process.memory_info().rss
-    for child in process.children():
+    for child in _children(process.pid, int(time.monotonic())):
         with suppress(psutil.Error):
             total += child.memory_info().rss
     return total
+
+
+@lru_cache(maxsize=1)
+def _children(parent: int, second: int) -> list[psutil.Process]:
+    """Finding them means reading every process of the machine, so it is done once a second."""
+    return psutil.Process(parent).children()
 
 
 def require(size: float, purpose: str) -> None:

@@ -1,11 +1,13 @@
 """Judging an implementation on seeded random starts and disturbances."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from ..model.problem import Scenario
 from ..policies.policy import Policy
+from ..runtime.kernels import in_chunks
 from .randomness import random_disturbances, random_noise, random_start
 from .traces import closed_loop, steps_to_run
 
@@ -14,14 +16,21 @@ CHOICE_SEEDS, HELD_OUT_SEEDS = range(12), range(100, 112)
 _STEPS = 2000
 
 
-def trial_cost(policy: Policy, seeds: Iterable[int]) -> float:
+def trial_cost(policy: Policy, seeds: Sequence[int]) -> float:
     """The mean simulated cost over one random trial for each seed."""
-    model, costs = policy.controller.model, []
-    for seed in seeds:
-        random = np.random.default_rng(seed)
-        state, previous = random_start(policy.controller, random)
-        scenario = Scenario(f"random {seed}", tuple(state), previous, signals=())
-        steps = steps_to_run(policy, scenario, _STEPS)
-        held, noise = random_disturbances(model, random, steps), random_noise(model, random, steps)
-        costs.append(closed_loop(policy, scenario, held, noise).score)
-    return float(np.mean(costs))
+
+    def after_the_first(start: int, stop: int) -> list[float]:
+        return [_trial(policy, seed) for seed in seeds[1 + start : 1 + stop]]
+
+    first = _trial(policy, seeds[0])  # On its own, since it compiles what the others use.
+    others = in_chunks(after_the_first, len(seeds) - 1, grain=1)
+    return float(np.mean([first, *chain.from_iterable(others)]))
+
+
+def _trial(policy: Policy, seed: int) -> float:
+    model, random = policy.controller.model, np.random.default_rng(seed)
+    state, previous = random_start(policy.controller, random)
+    scenario = Scenario(f"random {seed}", tuple(state), previous, signals=())
+    steps = steps_to_run(policy, scenario, _STEPS)
+    held, noise = random_disturbances(model, random, steps), random_noise(model, random, steps)
+    return closed_loop(policy, scenario, held, noise).score

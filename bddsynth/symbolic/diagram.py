@@ -47,8 +47,11 @@ def from_codes(codes: Array, leaf: Array, depth: int, leaves: int = 2) -> Diagra
 
     Works from the last bit up: siblings are paired, and equal pairs become one node.
     """
-    order = np.argsort(codes)
-    codes, nodes = codes[order].astype(np.int64), leaf[order].astype(np.int64)
+    if len(leaf) and leaf.min() == leaf.max():  # Sorting alone is much quicker.
+        codes, nodes = np.sort(codes), leaf.astype(np.int64)
+    else:
+        order = np.argsort(codes)
+        codes, nodes = codes[order], leaf[order].astype(np.int64)
     levels, pairs, count = [np.zeros(0, np.int32)], [np.zeros(0, np.int64)], leaves
     for level in reversed(range(depth if len(codes) else 0)):
         remaining, distinct = _merge_last_bit(codes, nodes, count)

@@ -1,4 +1,4 @@
-"""The relation under some of the inputs. A worker holds one such slice."""
+"""The relation under some of the inputs, or from some of the cells. A worker holds one slice."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +19,8 @@ from .order import factor_order
 from .packages import new_manager, within_budget
 from .relation import Layout, Shifts, box_of_cell, cells_of_box, set_of
 from .schedule import Layer, Path, Schedule, union
+
+_STRIPE = 4  # cells
 
 
 @dataclass
@@ -45,6 +47,25 @@ class Slice:
             starts, uses = np.unique(offsets, return_inverse=True)
             factors.append(([part.under_one_input(model, start) for start in starts], uses))
         return Slice(model, layout, inputs, factors, conditions, budget)
+
+    def by_cells(self, count: int) -> list["Slice"]:
+        """At most `count` slices, each with all inputs but only every so many stripes of cells.
+
+        The other cells are blocked in the first factor. Stripes lie across its highest variables.
+        """
+        parts, uses = self.factors[0]
+        gridded = parts[0].factor.gridded
+        across = next((bit.axis for bit in self.layout.encoding.bits if bit.axis in gridded), None)
+        if across is None:
+            return [self]
+        axes = [self.model.states[state] for state in gridded]
+        stripe = grid.indices(axes, np.arange(parts[0].count.shape[1]))[gridded.index(across)]
+        owner = stripe // _STRIPE % count
+        shares = (
+            [replace(part, first=part.first * own, count=part.count * own) for part in parts]
+            for own in (owner == k for k in np.unique(owner))
+        )
+        return [replace(self, factors=[(share, uses), *self.factors[1:]]) for share in shares]
 
     @cached_property
     def on_worker(self) -> "Relation":
@@ -131,6 +152,11 @@ class Relation:
         return self.manager.cube(
             {bit.name: bool(index[bit.axis - n] >> bit.power & 1) for bit in bits}
         )
+
+
+def build_on_worker(piece: Slice) -> None:
+    with within_budget():
+        _ = piece.on_worker
 
 
 def cells_on_worker(piece: Slice, target: Diagram) -> Diagram:

@@ -15,7 +15,7 @@ from ..model.points import Point, as_batch, as_point
 from ..model.problem import Model
 from ..runtime import memory
 from ..symbolic.dd_manager import DdManager
-from ..symbolic.diagram import Diagram, count_points, from_points, to_points
+from ..symbolic.diagram import Diagram, count_points, from_codes, to_points
 from ..symbolic.encoding import Encoding
 from ..symbolic.packages import new_manager
 from .legs import LOST, Leg
@@ -212,6 +212,8 @@ class Controller:
 
 def diagram_of(model: Model, encoding: Encoding, pairs: Pairs) -> Diagram:
     memory.require(56 * len(pairs), "the controller's BDD")
-    return from_points(
-        encoding, pairs.cells[pairs.rows] + pairs.inputs * np.int64(model.cell_count)
-    )
+    word, n = [bit.name for bit in encoding.bits], len(model.states)
+    codes = encoding.codes(range(n), pairs.cells, word)[pairs.rows]
+    inputs = np.arange(model.input_count)
+    codes |= encoding.codes(range(n, len(model.axes)), inputs, word)[pairs.inputs]
+    return from_codes(codes, np.ones(len(codes), dtype=np.int8), len(word))

@@ -112,11 +112,16 @@ def all_below(first: Array, count: Array, sizes: Array, rank_of_cell: Array, bou
             )
         below[pair], axis = not blocked, 0
         while below[pair] and not leaves and axis < len(sizes):
-            cell = 0
-            for k in range(len(sizes) - 1, -1, -1):
+            cell, axis = 0, 1
+            for k in range(len(sizes) - 1, 0, -1):
                 index = first[k, pair] + offset[k]
-                cell = cell * sizes[k] + (index if index < sizes[k] else index - sizes[k])
-            below[pair], axis = rank_of_cell[cell] < bound[pair], 0
+                cell = (cell + (index if index < sizes[k] else index - sizes[k])) * sizes[k - 1]
+            for index in range(first[0, pair], first[0, pair] + count[0, pair]):
+                if (
+                    rank_of_cell[cell + (index if index < sizes[0] else index - sizes[0])]
+                    >= bound[pair]
+                ):
+                    below[pair] = False
             while axis < len(sizes) and offset[axis] + 1 == count[axis, pair]:
                 offset[axis], axis = 0, axis + 1
             if axis < len(sizes):
