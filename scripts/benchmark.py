@@ -1,6 +1,6 @@
 """Time and peak memory of each stage, as a table or as JSON.
 
-Every case runs in a process of its own, after a small run has filled the compile cache. Memory is
+Every case runs in a process of its own, after small runs have filled the compile cache. Memory is
 the resident size of that process and its workers together.
 """
 
@@ -12,11 +12,13 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 import psutil
 import typer
 from rich.console import Console
@@ -25,31 +27,65 @@ from rich.table import Table
 import bddsynth
 from bddsynth.abstraction.build import abstract
 from bddsynth.games.discounted import solve_discounted
+from bddsynth.model import grid
 from bddsynth.policies.cost_games import CostGames
 from bddsynth.runtime import memory, settings
 from bddsynth.runtime.progress import silent
+from bddsynth.symbolic import packages
 from bddsynth.synthesis.solving import controller_for
 
 COUPLED = str(Path(__file__).with_name("coupled.toml"))
+HARD = sorted((Path(__file__).parents[1] / "tests/cases/speed").glob("*.toml"))
 DISCOUNT = 225 / 256
-DERIVED = {"growth_bound": None}
+BATCH = 1_000_000  # states
+
+
+class Case(NamedTuple):
+    source: str
+    overrides: dict[str, Any] | None = None
+    with_costs: bool = False  # Whether the costs' games are solved too.
+    package: str = ""  # Of the BDDs. By default, the usual one.
 
 
 def finer(names: tuple[str, ...], step: float) -> dict[str, float]:
     return {f"states.{name}.step": step for name in names}
 
 
-#: Model, overrides, and whether the costs' games are solved too.
-MODELS: dict[str, tuple[str, dict[str, Any], bool]] = {
-    "hvac": ("hvac", {}, True),
-    "dcdc": ("dcdc", {}, False),
-    "cartpole": ("cartpole", {}, True),
-    "cartpole-derived": ("cartpole", DERIVED, False),
-    "dcdc-x10": ("dcdc", finer(("current", "voltage"), 0.0005 / 10**0.5), False),
-    "coupled-tenth": (COUPLED, finer(("a", "b", "c"), 0.0175 * 10 ** (1 / 3)), False),
-    "coupled": (COUPLED, {}, False),
+GOALS = ("vehicle", "aircraft", "dcdc_settle", "dcdc_patrol", "swing_up")
+MODELS = {
+    "hvac": Case("hvac", with_costs=True),
+    "dcdc": Case("dcdc"),
+    "cartpole": Case("cartpole"),
+    "cartpole-derived": Case("cartpole", {"growth_bound": None}),
+    **{name: Case(name) for name in GOALS},
+    **{path.stem: Case(str(path)) for path in HARD},
+    "coupled": Case(COUPLED),
+    "dcdc-x10": Case("dcdc", finer(("current", "voltage"), 0.0005 / 10**0.5)),
+    **{
+        f"{name}-oxidd": Case(name, package="oxidd")
+        for name in ("hvac", "dcdc", "cartpole", "vehicle", "aircraft")
+    },
+    "cartpole-costs": Case("cartpole", with_costs=True),
 }
-CASES = [*MODELS, "commands"]
+#: For each of these cases, command lines. They share a new folder.
+COMMANDS = {
+    "commands": [
+        "--help",
+        "synthesize hvac",
+        "synthesize dcdc",
+        "run hvac --cost DR",
+        "new tank.toml",
+        "run tank.toml --tune",
+        "run vehicle",
+        "run aircraft",
+    ],
+    "edit": [
+        "synthesize cartpole --out run",
+        "run cartpole --out run --set costs.new=position^2 --cost new --discount 0",
+    ],
+    "uncompiled": ["run hvac --cost DR"],
+}
+CASES = [*MODELS, *COMMANDS]
 
 
 class Watch:
@@ -85,54 +121,83 @@ def measured(stage: str) -> Iterator[dict[str, Any]]:
     print(json.dumps(row | {"seconds": time.perf_counter() - started}), flush=True)
 
 
-def measure_model(source: str, overrides: dict[str, Any], games: bool) -> None:
-    model = bddsynth.load_model(source, overrides=overrides)
+def measure_model(case: Case) -> None:
+    warnings.simplefilter("ignore")
+    model = bddsynth.load_model(case.source, overrides=case.overrides)
     with measured("abstraction") as row:
         abstraction = abstract(model)
         row["size"] = f"{model.cell_count * model.input_count:,} pairs"
+    controller = None
     with measured("safety") as row:
-        controller = controller_for(abstraction, 0, silent)
-        row["size"] = f"{controller.winning_states:,} winning cells"
+        with suppress(bddsynth.NoControllerError):
+            controller = controller_for(abstraction, 0, silent)
+        row["size"] = f"{controller.winning_states if controller else 0:,} winning cells"
+    if controller and case.with_costs:
+        measure_costs(controller)
+        measure_batches(controller)
+
+
+def measure_costs(controller: bddsynth.Controller) -> None:
     games = CostGames.of(controller)
     with measured("arena") as row:
         row["size"] = f"{len(games.arena.pairs):,} winning pairs"
-    for cost in model.costs if games else ():
+    for cost in controller.model.costs:
         with measured(f"{cost}, discount 225/256"):
             table = games.cost_bound(cost)
-            strategy = solve_discounted(
-                games.arena.graph(table.has_memory), table, DISCOUNT
-            ).strategy
+            game = solve_discounted(games.arena.graph(table.has_memory), table, DISCOUNT)
         with measured(f"{cost}, its guarantee"):
-            games.guarantee(cost, strategy, games.starts)
+            games.guarantee(cost, game.strategy, games.starts)
         with measured(f"{cost}, mean payoff") as row:
             strategy, optimum = games.optimum(cost, silent)
             row["size"] = f"ν = {optimum.gain[games.first_pairs(strategy, games.starts)][0]:.5g}"
 
 
-def command_rows() -> Iterator[dict[str, Any]]:
-    with tempfile.TemporaryDirectory() as empty:
-        for stage, words, cache in (
-            ("--help", "--help", {}),
-            ("synthesize hvac", "synthesize hvac", {}),
-            ("run hvac --cost DR", "run hvac --cost DR", {}),
-            ("the same, nothing compiled", "run hvac --cost DR", {"NUMBA_CACHE_DIR": empty}),
-        ):
+def measure_batches(controller: bddsynth.Controller) -> None:
+    model, random = controller.model, np.random.default_rng(0)
+    cells = random.choice(controller.winning_cells(), BATCH)
+    states = np.ascontiguousarray(grid.points(model.states, cells).T)
+    inputs = model.input_values[random.integers(model.input_count, size=BATCH)]
+    policy = bddsynth.optimize(controller, "IS", 0)
+    calls = {
+        "contains": lambda rows: controller.contains(states[rows]),
+        "filter": lambda rows: controller.filter(states[rows], inputs[rows]),
+        "policy": lambda rows: policy(states[rows], inputs[rows]),
+    }
+    for name, call in calls.items():
+        call(slice(2))  # Loads the compiled loop.
+        with measured(name) as row:
+            call(slice(None))
+            row["size"] = f"{BATCH:,} states"
+
+
+def command_rows(case: str) -> Iterator[dict[str, Any]]:
+    with tempfile.TemporaryDirectory() as folder:
+        cache = {"NUMBA_CACHE_DIR": folder} if case == "uncompiled" else {}
+        for words in COMMANDS[case]:
             started = time.perf_counter()
-            command(words, cache)
-            yield {"stage": stage, "seconds": time.perf_counter() - started}
+            command(words, folder, cache)
+            yield {"stage": words, "seconds": time.perf_counter() - started}
 
 
-def command(words: str, env: dict[str, str]) -> None:
+def command(words: str, folder: str, env: dict[str, str]) -> None:
     line = [sys.executable, "-m", "bddsynth_cli", *words.split()]
-    subprocess.run(line, env=os.environ | env, check=True, capture_output=True)
+    subprocess.run(line, cwd=folder, env=os.environ | env, check=True, capture_output=True)
 
 
 def model_rows(case: str) -> Iterator[dict[str, Any]]:
     line = [sys.executable, __file__, "--inside", case]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as process:
+    env = os.environ | ({packages.VARIABLE: MODELS[case].package} if MODELS[case].package else {})
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, env=env) as process:
         yield from map(json.loads, process.stdout or ())
     if process.returncode:
         raise SystemExit(f"the case {case} failed")
+
+
+def fill_compile_cache() -> None:
+    for case in ("stiff", "friction", "reactor", "dcdc_patrol"):
+        list(model_rows(case))
+    for words in ("run boiler --cost IS --discount 0.5 --tune", "run vehicle --cost time"):
+        command(words, ".", {})
 
 
 def main(
@@ -143,15 +208,14 @@ def main(
 ) -> None:
     """Measure time and peak memory for each stage. All cases take about a quarter of an hour."""
     if inside:
-        return measure_model(*MODELS[inside])
+        return measure_model(MODELS[inside])
     for case in set(cases or ()) - set(CASES):
         raise typer.BadParameter(f"{case!r} is not one of {', '.join(CASES)}")
-    for words in ("run boiler --cost IS", "synthesize hvac", "synthesize pendulum"):
-        command(words, {})
+    fill_compile_cache()
     rows, watch = [], Watch()
     for case in cases or CASES:
         watch.peak()
-        for row in command_rows() if case == "commands" else model_rows(case):
+        for row in command_rows(case) if case in COMMANDS else model_rows(case):
             rows.append({"case": case, **row, "peak_bytes": watch.peak()})
             print(f"{case}: {row['stage']}: {row['seconds']:.2f} s", file=sys.stderr)
     machine = {

@@ -7,7 +7,7 @@ from reproduce import DISCOUNTS, RESULTS, SIZES, Models, Out, solved
 from rich.console import Console
 from rich.table import Table
 
-from bddsynth.optimization.objectives import OBJECTIVES
+OBJECTIVES = ["worst", "guarded", "guarded-expected"]
 
 
 def main(models: Models = None, out: Out = None) -> None:
@@ -16,7 +16,7 @@ def main(models: Models = None, out: Out = None) -> None:
     table = Table("row", "ν", *headings, "guarded-expected\n÷ worst")
     ratios, optimal = [], True
     for name in models or SIZES:
-        run = solved(name, list(OBJECTIVES), out)
+        run = solved(name, OBJECTIVES, out)
         for _, cost, scenario in (row for row in RESULTS if row[0] == name):
             found = {
                 objective: [i.scenarios[scenario] for i in run.optimize(cost, DISCOUNTS, objective)]

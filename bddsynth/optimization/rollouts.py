@@ -26,10 +26,12 @@ from ..simulation.randomness import random_disturbances, random_noise, random_st
 _SEED = 1000  # Not one of the trials'.
 _RUNS, _STEPS, _TRANSIENT = 192, 500, 120
 _MOMENTS, _FEWEST_VISITS, _MOST_VISITS = 30_000, 4, 200  # Visits to one node.
-_RIVALS, _LONGEST_HORIZON, _STANDARD_ERRORS = 6, 32, 1.5
+_RIVALS, _LONGEST_HORIZON, _STANDARD_ERRORS = 16, 32, 1.5
 _HEATS, _DROPPED_FROM = (0.1, 0.3, 1.0), 0.75  # Shares of the moments, and standard errors.
 _CLEARLY = 0.15
-_ROUNDS, _PATIENCE, _WORTHWHILE = 16, 2, 0.005
+_ROUNDS, _WORTHWHILE = 48, 0.005
+#: Rounds without a worthwhile gain after which to stop. One round sees little of a large arena.
+_PATIENCE, _PATIENCE_IF_LARGE, _LARGE = 2, 4, 100_000
 
 
 class _Batch(NamedTuple):
@@ -72,6 +74,7 @@ def improved(
         batch = other
     else:
         table[:] = tables[0]
+    patience = _PATIENCE if len(games.controller.pairs) < _LARGE else _PATIENCE_IF_LARGE
     for done in range(_ROUNDS):
         nodes, inputs = _proposals(games, plant, device, batch, weights, estimate, random)
         old, batch = table.flat[nodes], _batch(games, done + 1)
@@ -84,7 +87,7 @@ def improved(
             table.flat[nodes] = old  # Changes can spoil each other, so the best third is next.
         progress(Progress("rollouts", done, None, f"average {after:.4g}"))
         idle = 0 if before - after > _WORTHWHILE * abs(before) else idle + 1
-        if idle == _PATIENCE:
+        if idle == patience:
             break
     return table
 

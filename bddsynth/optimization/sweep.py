@@ -1,15 +1,16 @@
 """Many games on one controller, each boiled down to the figures that it is compared by."""
 
+import hashlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion
-from ..policies.policy import Policy, games_of, solution_of
+from ..policies.policy import Policy, games_of, rule_of, solution_of
 from ..policies.solution import Route, Solution
 from ..runtime import settings
 from ..runtime.progress import Progress, Reporter, silent
@@ -19,10 +20,29 @@ from ..simulation.trials import CHOICE_SEEDS, HELD_OUT_SEEDS, trial_cost
 from .figures import Implementation, Outcome
 from .objectives import OBJECTIVES, solve
 
+T = TypeVar("T")
+
 
 def with_trials(implementation: Implementation, policy: Policy) -> Implementation:
-    trials, held_out = (trial_cost(policy, seeds) for seeds in (CHOICE_SEEDS, HELD_OUT_SEEDS))
+    trials, held_out = _once_for_each_rule(
+        policy, "trials", lambda: [trial_cost(policy, s) for s in (CHOICE_SEEDS, HELD_OUT_SEEDS)]
+    )
     return replace(implementation, trials=trials, held_out=held_out)
+
+
+def _once_for_each_rule(policy: Policy, kind: str, compute: Callable[[], T]) -> T:
+    """Neighbouring discounts often give the same table, which then behaves the same."""
+    rule = rule_of(policy)
+    if rule.has_credit:
+        return compute()
+    digest = hashlib.sha256(rule.inputs.tobytes()).digest()
+    return games_of(policy).once(policy.cost, (kind, digest), compute)
+
+
+def _simulated(policy: Policy) -> dict[str, tuple[float, bool]]:
+    """Each scenario's cost, and whether it has settled."""
+    traces = (simulate(policy, name) for name in games_of(policy).scenarios)
+    return {trace.scenario: (trace.score, trace.settled) for trace in traces}
 
 
 class _Task(NamedTuple):
@@ -69,14 +89,13 @@ def _in_pairs(criteria: Sequence[Criterion]) -> list[Criterion]:
 
 def figures_of(policy: Policy, seconds: float) -> Implementation:
     model, solution, outcomes = policy.controller.model, solution_of(policy), {}
+    simulated = _once_for_each_rule(policy, "scenarios", lambda: _simulated(policy))
     for name, scenario in games_of(policy).scenarios.items():
         start = scenario.state, model.input_values[scenario.previous_input]
-        trace = simulate(policy, name)
         outcomes[name] = Outcome(
             policy.value(*start),
             policy.guarantee(*start),
-            trace.score,
-            trace.settled,
+            *simulated[name],
             policy.steps(*start),
         )
     error = solution.error if isinstance(solution, Solution) else None

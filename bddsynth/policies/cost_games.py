@@ -151,6 +151,13 @@ class CostGames:
             slot[key] = compute()
         return slot[key]
 
+    def once(self, cost: str, key: object, compute: Callable[[], T]) -> T:
+        """What `compute` gives, for small results. All keys of the latest cost are kept."""
+        known = self._kept(cost, "once", dict[object, T])
+        if key not in known:
+            known[key] = compute()
+        return known[key]
+
     def _kept(self, cost: str, kind: str, compute: Callable[[], T]) -> T:
         """These pieces are large, so only those of the latest cost are kept."""
         owner, pieces = self._of_cost

@@ -5,11 +5,13 @@ that it has. A few simulated steps tell both for each sampling time.
 """
 
 import math
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
 from ..arrays import Array
+from ..language.expression import evaluate
 from ..model.problem import Model
 from ..numerics.plant import plant_of, successors
 from .settings import Freedom, Setting
@@ -17,32 +19,45 @@ from .settings import Freedom, Setting
 _LONGER, _WIDER, _FINER = range(-8, 11), range(3), range(-3, 13)
 _SAMPLES, _FEWEST_CELLS = 400, 5
 _LEAST_MOVE, _MOST_MOVE = 2.0, 0.25  # In cells, and as a share of the room.
+_CHEAP = 1500  # Cells. A grid that is smaller still is hardly any faster.
+_STILL_GROWING = 1.3  # By this factor, for a step that is twice as long.
+_REGION_SAMPLES, _CELLS_ACROSS = 100_000, {"reach": 3, "patrol": 3, "settle": 8}
 
 
 def ranked(freedom: Freedom) -> list[Setting]:
     model, scores = freedom.model, dict[Setting, float]()
-    steps = np.array([axis.step for axis in model.states])
-    room = np.array([_room(model, k) for k in range(len(steps))])
-    for longer, wider in product(
-        _LONGER if freedom.may_retime else [0], _WIDER if any(freedom.may_widen) else [0]
-    ):
-        base = Setting(longer, wider, (0,) * len(steps))
-        moves, own_room = _moves(freedom, base), room * freedom.widening(base)
-        for finer in _shapes(freedom, moves / steps):
-            setting = base._replace(finer=finer)
-            cells = freedom.cells(setting)
-            if any(
-                count < _FEWEST_CELLS and power < 0
-                for count, power in zip(cells, finer, strict=True)
-            ):
-                continue
-            slow = np.log2(_LEAST_MOVE * steps / 2.0 ** np.array(finer) / moves).clip(0, 4)
-            fast = np.log2(moves / (_MOST_MOVE * own_room)).clip(0, 8)
-            doubt = float(slow.sum() + 1.5 * fast.max())
-            scores[setting] = (
-                math.log2(math.prod(cells)) + 1.5 * doubt + 0.4 * freedom.change(setting)
-            )
+    room = np.array([_room(model, k) for k in range(len(model.states))])
+    targets = _narrowest_regions(model)
+    largest_steps = targets / _CELLS_ACROSS.get(model.goal.kind, 1)
+    for wider in _WIDER if any(freedom.may_widen) else [0]:
+        shorter, excess = np.zeros(len(room)), 0
+        for longer in _LONGER if freedom.may_retime else [0]:
+            base = Setting(longer, wider, (0,) * len(room))
+            moves, own_room = _moves(freedom, base), room * freedom.widening(base)
+            if model.goal.kind == "settle":
+                own_room = np.minimum(own_room, 2 * targets)
+            # Once the plant swings back or comes to rest within a step, a longer one gains nothing.
+            excess += bool(excess or (moves < _STILL_GROWING * shorter).all())
+            fast = np.log2(moves / (_MOST_MOVE * own_room)).clip(0, 8).max() + excess
+            scores |= dict(_scored(freedom, base, moves, largest_steps, float(fast)))
+            shorter = moves
     return sorted(scores, key=scores.__getitem__)
+
+
+def _scored(
+    freedom: Freedom, base: Setting, moves: Array, largest_steps: Array, fast: float
+) -> Iterator[tuple[Setting, float]]:
+    """The grids for one sampling time. Each term of a score counts doublings; lower is better."""
+    written = np.array([axis.step for axis in freedom.model.states])
+    for finer in _shapes(freedom, moves / written):
+        setting, steps = base._replace(finer=finer), written / 2.0 ** np.array(finer)
+        cells = freedom.cells(setting)
+        if ((np.array(cells) < _FEWEST_CELLS) & (steps > written)).any():
+            continue
+        slow = np.log2(_LEAST_MOVE * steps / moves).clip(0, 4).sum()
+        coarse = np.log2(np.maximum(steps / largest_steps, 1)).sum()
+        doubt, size = float(slow + coarse + 1.5 * fast), math.log2(math.prod(cells) + _CHEAP)
+        yield setting, size + 1.5 * doubt + 0.4 * freedom.change(setting)
 
 
 def _shapes(freedom: Freedom, moves: Array) -> set[tuple[int, ...]]:
@@ -84,3 +99,17 @@ def _extent(model: Model, state: int) -> tuple[float, float]:
 def _room(model: Model, state: int) -> float:
     low, high = _extent(model, state)
     return high - low
+
+
+def _narrowest_regions(model: Model) -> Array:
+    """The least extent of the goal's regions along each state, judged from random points."""
+    edges, random = np.array([axis.edges for axis in model.states]), np.random.default_rng(0)
+    points = random.uniform(edges[:, 0], edges[:, 1], (_REGION_SAMPLES, len(edges)))
+    values = {axis.name: column for axis, column in zip(model.states, points.T, strict=True)}
+    extents = np.full(len(edges), np.inf)
+    for region in model.goal.regions.values():
+        inside = points[evaluate([region], values)[0] == 1]
+        if len(inside) >= 10:
+            named = [axis.name in region.variables for axis in model.states]
+            extents = np.minimum(extents, np.where(named, np.ptp(inside, axis=0), np.inf))
+    return extents

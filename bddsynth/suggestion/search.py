@@ -1,14 +1,13 @@
 """Trying settings until a controller exists or the time is up."""
 
 import math
+import statistics
 import time
 import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from ..abstraction.cellwise import cell_predicates
 from ..errors import InputError, MemoryLimitError, ModelError, NoControllerError
@@ -61,7 +60,7 @@ class _Search:
         self.freedom, self.seconds, self.progress = freedom, seconds, progress
         self.started, self.findings = time.monotonic(), Findings()
         self.deadline = self.started + seconds
-        self.times: list[tuple[float, float]] = []  # Cells and seconds of each try.
+        self.times: list[tuple[float, float, int]] = []  # Cells, seconds and `longer` of each try.
         self.done: set[Setting] = set()
         self.best: Setting | None = None
 
@@ -101,18 +100,17 @@ class _Search:
         allowed = min(self.deadline - started, max(_LONGEST_TRY * self.seconds, 1))
         if not self.done:  # The first try also compiles the loops.
             allowed = self.deadline - started
-        if setting in self.done or self.expected_seconds(cells) > allowed:
+        if setting in self.done or self.expected_seconds(cells, setting.longer) > allowed:
             return
         self.done.add(setting)
         with suppress(_TimeUpError, NoControllerError, MemoryLimitError):
             try:
                 self.solve(setting, started + allowed)
-            except (
-                ModelError
-            ) as error:  # A region may be too small for a grid, or a grid too large.
+            except ModelError as error:
+                # A region may be too small for a grid, or a grid too large.
                 if len(self.done) == 1 and str(error).startswith("growth_bound"):
                     raise
-        self.times.append((cells, time.monotonic() - started))
+        self.times.append((cells, time.monotonic() - started, setting.longer))
 
     def solve(self, setting: Setting, deadline: float) -> None:
         overrides, started = self.freedom.overrides(setting), time.monotonic()
@@ -144,19 +142,17 @@ class _Search:
         if found[0] is new:
             self.best = setting
 
-    def expected_seconds(self, cells: float) -> float:
-        """From the largest tries so far. Small ones say more about the overhead."""
-        if len(self.times) < 2:
-            return cells * self.freedom.model.input_count * 1e-7
-        largest = sorted(self.times[1:])[-3:]
-        return float(
-            np.median(
-                [
-                    seconds * (cells / size) ** (1 if size > 20_000 else 0.6)
-                    for size, seconds in largest
-                ]
-            )
-        )
+    def expected_seconds(self, cells: float, longer: int) -> float:
+        """From the largest tries so far. Small ones say more about the overhead.
+
+        Longer periods cost more for each pair, so their tries are left out.
+        """
+        largest = sorted(own for own in self.times[1:] if own[2] <= longer)[-3:]
+        guesses = [
+            seconds * (cells / size) ** (1 if size > 20_000 else 0.6)
+            for size, seconds, _ in largest
+        ]
+        return statistics.median(guesses or [cells * self.freedom.model.input_count * 1e-7])
 
     def is_hopeless(self, written: Setting) -> bool:
         """On the finest even refinement that is cheap."""

@@ -228,6 +228,7 @@ def box_targets(model: Model, cells: Array, inputs: Array, first: Array, count: 
         high[:, k] = low[:, k] + count[k] * axis.step - 2 * axis.measurement_error
         if axis.periodic:
             high[count[k] == axis.size, k] += 2 * axis.period
+            continue
         # Past an exit nothing is claimed, and at a limit no measurement goes further.
         lowest, highest = grid.limit_indices(axis)
         last = first[k].astype(np.int64) + count[k] - 1

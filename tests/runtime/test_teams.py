@@ -256,3 +256,15 @@ def test_a_place_for_the_compile_cache_is_not_needed():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert (done.stdout, done.stderr.count("NUMBA_CACHE_DIR")) == ("(0.0, 2.0)\n", 1)
+
+
+@pytest.mark.parametrize("goal", ["reach", "patrol"])
+def test_workers_that_share_out_the_cells(monkeypatch, goal):
+    with bddsynth.resources(jobs=1):
+        one = bddsynth.synthesize(cart_with_goal(goal))
+    monkeypatch.setattr("bddsynth.symbolic.predecessor.MANY_PAIRS", 10**9)
+    monkeypatch.setattr("bddsynth.symbolic.predecessor._LARGE", 0)
+    with bddsynth.resources(jobs=2):
+        shared = bddsynth.synthesize(one.model)
+    assert pair_set(shared) == pair_set(one)
+    assert np.array_equal(shared.legs[0].ranks, one.legs[0].ranks)
