@@ -49,7 +49,7 @@ class Display:
     def __call__(self, report: "Progress") -> None:
         detail = ", ".join(filter(None, (printable(report.detail), self._time_left(report))))
         if report.total is None and report.done:
-            detail = f"step {report.done} {detail}"
+            detail = ", ".join(filter(None, (f"step {report.done}", detail)))
         if self._console.is_terminal:
             self._draw(report, detail)
             return

@@ -60,6 +60,19 @@ def test_a_run_of_format_1_opens_whole(tmp_path):
     assert bddsynth.run(cart(), [], out=run.folder).implementations == run.implementations
 
 
+@pytest.mark.parametrize(
+    ("name", "cells", "guarantees"), [("reach", 884, [4.75, 5, 12, 12]), ("settle", 957, [0.0625])]
+)
+def test_a_run_of_format_2_opens_whole(tmp_path, name, cells, guarantees):
+    """Nor are these."""
+    saved = Path(__file__).parent / "format-2" / name
+    run = bddsynth.open_run(shutil.copytree(saved, tmp_path / "run"))
+    assert run.controller.winning_states == cells
+    found = sorted(i.scenarios["wave"].guarantee for i in run.implementations)
+    assert found == pytest.approx(guarantees)
+    assert all(check.passed for check in bddsynth.verify(run))
+
+
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
 @pytest.mark.parametrize("writes", range(1, 13))
 def test_a_run_cut_off_at_any_write_carries_on(tmp_path, monkeypatch, writes, failure):
