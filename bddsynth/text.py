@@ -13,7 +13,9 @@ def figure(value: float | None) -> str:
     """A cost with three decimals or four digits, whichever is shorter, and never under two."""
     if value is None:
         return "–"
-    if value == 0 or 0.01 <= abs(value) < 10:
+    if float(value).is_integer() and abs(value) < 10:
+        return str(int(value))
+    if 0.01 <= abs(value) < 10:
         return f"{value:.3f}"
     return f"{value:.2g}" if abs(value) < 1 else f"{value:.4g}"
 

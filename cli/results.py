@@ -7,11 +7,12 @@ from collections.abc import Iterable, Sequence
 from rich.text import Text
 
 from bddsynth import Implementation, Run
+from bddsynth.model.claims import claim
 from bddsynth.optimization import tuning
 from bddsynth.optimization.figures import criterion_of, mean_simulated, worst_guarantee
 from bddsynth.policies.criterion import show_discount
 from bddsynth.runs.run import count_reused
-from bddsynth.runs.summary import by_cost, describe_bound, size_rows
+from bddsynth.runs.summary import by_cost, describe_bound, describe_costs, size_rows
 from bddsynth.text import counted, figure, printable
 
 from .console import say, tell
@@ -37,14 +38,12 @@ def show_run(run: Run, found: Sequence[Implementation], tuned: bool) -> None:
         _show_discounts(groups.values())
 
     say("")
-    tell(controller.claim)
+    has_own_steps = bool(found) and controller.model.goal.has_totals  # Each implementation has.
+    tell(claim(controller.model) if has_own_steps else controller.claim)
     chosen = [(tuning.recommended if tuned else tuning.cheapest)(own) for own in groups.values()]
     for best, own in zip(chosen, groups.values(), strict=True):
         say(str(criterion_of(best)), label="Recommended: ", style="bold")
-        facts = (
-            f"It costs {figure(mean_simulated(best))} in simulation, "
-            f"and at most {figure(worst_guarantee(best))}."
-        )
+        facts = describe_costs(controller.model, best)
         tell(f"{facts} {tuning.given_up(best, own)}" if tuned else facts, indent=2)
     _show_next(run, chosen)
 

@@ -151,9 +151,10 @@ def export(
             )
         saved = options.open_for_use(folder)
         policy = None if cost is None else _policy(saved, cost, discount, objective, display)
-        written = bddsynth.write_export(policy or saved.controller, format, _target(saved, out))
+        subject = policy or saved.controller
+        written = bddsynth.write_export(subject, format, _target(saved, out))
         display.close()
-        files, proved = [str(file) for file in written.files], saved.controller.claim
+        files, proved = [str(file) for file in written.files], subject.claim
         if as_json:
             print_json(
                 {"format": format, "files": files, "size": written.size, "claim": proved}

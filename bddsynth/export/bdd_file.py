@@ -41,7 +41,7 @@ def write_dddmp(subject: Subject, path: Path) -> list[Path]:
         "meaning": "True where the input may be applied. Each axis's bits give its index, highest "
         "first. A state's cell is centred on origin + (first + index) * step; an input is "
         "values[index].",
-        "claim": controller.claim,
+        "claim": subject.claim,
         "order": names,
         "axes": [_axis(k, *item) for k, item in enumerate(zip(axes, roles, strict=True))],
     }

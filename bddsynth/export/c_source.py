@@ -56,7 +56,7 @@ def _about(subject: Subject) -> list[str]:
         f"{model.name}: {solution_of(subject).criterion if isinstance(subject, Policy) else what}",
         model.description,
         "",
-        controller.claim,
+        subject.claim,
         f"Call it every {model.sampling_time:g} time units, and hold the input in between.",
     ]
     for k, axis in enumerate(model.states):

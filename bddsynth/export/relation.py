@@ -30,6 +30,7 @@ class Relation:
     keys: Array  # Numbered first axis fastest, ascending; repeated for each of a key's inputs.
     inputs: Array
     permissive: bool
+    claim: str
 
     @staticmethod
     def of(subject: Subject) -> "Relation":
@@ -43,7 +44,7 @@ class Relation:
                 [p.cells[p.rows] + leg * model.cell_count for leg, p in enumerate(own)]
             )
             inputs = np.concatenate([p.inputs for p in own])
-            return Relation(controller, (*model.states, *by_leg), keys, inputs, True)
+            return Relation(controller, (*model.states, *by_leg), keys, inputs, True, subject.claim)
         if rule_of(subject).has_credit:
             raise InputError(
                 "this guarded implementation keeps a credit, which only the formats c and npz can "
@@ -57,7 +58,8 @@ class Relation:
         keys = np.add.outer(
             np.arange(len(table) * table.shape[1]) * model.cell_count, pairs.cells
         ).ravel()
-        return Relation(controller, axes, keys[inputs >= 0], inputs[inputs >= 0], False)
+        chosen = inputs >= 0
+        return Relation(controller, axes, keys[chosen], inputs[chosen], False, subject.claim)
 
     @property
     def input_axes(self) -> tuple[InputAxis, ...]:

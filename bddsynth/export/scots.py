@@ -116,7 +116,7 @@ def write_symbolic(subject: Subject, path: Path) -> list[Path]:
 
 
 def _remark(relation: Relation) -> str:
-    return f"{SIGNATURE.decode()}. {relation.controller.claim}"
+    return f"{SIGNATURE.decode()}. {relation.claim}"
 
 
 def _named(path: Path) -> Path:

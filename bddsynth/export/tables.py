@@ -42,7 +42,7 @@ def write_npz(subject: Subject, path: Path) -> list[Path]:
         "state_names": [axis.name for axis in model.states],
         "input_names": [axis.name for axis in model.inputs],
         "input_values": model.input_values,
-        "claim": controller.claim,
+        "claim": subject.claim,
         "goal": model.goal.kind,
         "between_samples": model.between_samples,
         "cells": pairs.cells,

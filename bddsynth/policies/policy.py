@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, OutsideWinningSetError
 from ..model import grid
+from ..model.claims import claim
 from ..model.points import Batch, Point, as_batch, as_point
 from .cost_games import CostGames
 from .rule import ARRIVED, CREDIT, LEG, MEMORY, OUTSIDE, ROUNDS, Rule, decide_all, next_leg
@@ -33,6 +34,8 @@ class Policy:
     ----------
     controller : Controller
     cost, objective : str
+    claim : str
+        What is proved, in words.
     discount : float or None
         None for the goals `reach` and `patrol`.
     credit : float or None
@@ -127,6 +130,14 @@ class Policy:
 
     def __repr__(self) -> str:
         return f"<Policy for {self.controller.model.name!r}: {self._solution.criterion}>"
+
+    @property
+    def claim(self) -> str:
+        """A cheap way to a target may take more steps than the shortest."""
+        solution, model = self._solution, self.controller.model
+        if not isinstance(solution, Route) or model.goal.kind != "reach":
+            return self.controller.claim
+        return claim(model, int(solution.steps[solution.table >= 0].max(initial=0)))
 
     @cached_property
     def _rule(self) -> Rule:

@@ -7,11 +7,11 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .. import __version__
-from ..optimization.figures import Implementation, criterion_of, mean_simulated, worst_guarantee
+from ..optimization.figures import Implementation, criterion_of
 from ..optimization.objectives import OBJECTIVES
 from ..policies.criterion import show_discount
 from ..runs.run import Run, folder_of
-from ..runs.summary import by_cost, describe_stress, size_rows
+from ..runs.summary import by_cost, describe_costs, describe_stress, size_rows
 from ..runtime.files import SIGNATURE, PathLike, write_text
 from ..runtime.progress import Progress, Reporter, silent
 from ..simulation.traces import Trace, simulate
@@ -69,11 +69,7 @@ def _overview(controller: Controller) -> Iterator[str]:
 def _cost_section(run: Run, cost: str, implementations: Sequence[Implementation]) -> Iterator[str]:
     best, model = run.best(cost), run.controller.model
     yield html.tag("h2", f"Cost {cost}")
-    verdict = (
-        f"Best: {criterion_of(best)}. Its {'total' if model.goal.has_totals else 'average'} is "
-        f"{figure(mean_simulated(best))} in simulation, "
-        f"and at most {figure(worst_guarantee(best))}."
-    )
+    verdict = f"Best: {criterion_of(best)}. {describe_costs(model, best)}"
     if best.held_out is not None:
         verdict += f" On held-out random trials it costs {figure(best.held_out)}."
     yield html.tag("p", verdict)

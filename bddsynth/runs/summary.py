@@ -6,10 +6,16 @@ from typing import Any
 
 from ..model.problem import Model
 from ..optimization import tuning
-from ..optimization.figures import Implementation, Outcome, criterion_of
+from ..optimization.figures import (
+    Implementation,
+    Outcome,
+    criterion_of,
+    mean_simulated,
+    worst_guarantee,
+)
 from ..storage.implementations import facts_of
 from ..synthesis.controller import Controller
-from ..text import figure
+from ..text import counted, figure
 from ..verification.attacks import Stress
 
 
@@ -56,17 +62,41 @@ def run_summary(
     return summary
 
 
+def describe_costs(model: Model, implementation: Implementation) -> str:
+    """The simulated cost beside the guarantee."""
+    outcomes = implementation.scenarios.values()
+    simulated = figure(mean_simulated(implementation))
+    most = figure(worst_guarantee(implementation))
+    if model.goal.has_totals:
+        steps = counted(max(own.steps or 0 for own in outcomes), "step")
+        return f"It costs {simulated} in simulation, and at most {most}, in at most {steps}."
+    if any(any(axis.exits) for axis in model.states):
+        return (
+            f"It costs {simulated} in simulation. A run that never takes an exit costs at most "
+            f"{most} in the long run."
+        )
+    return f"It costs {simulated} in simulation, and at most {most}."
+
+
 def stress_summary(found: Stress) -> dict[str, Any]:
     keys = ("guarantee", "attained", "followed", "found", "source")
-    return {key: getattr(found, key) for key in keys} | {"scenario": found.trace.scenario}
+    cut_short = found.trace.left and not found.trace.model.goal.has_totals
+    about = {"scenario": found.trace.scenario, "left": cut_short}
+    return {key: getattr(found, key) for key in keys} | about
 
 
 def describe_stress(facts: Mapping[str, Any]) -> str:
-    return (
-        f"The true worst case lies between {figure(facts['attained'])}, which the plant attained, "
-        f"and the guarantee {figure(facts['guarantee'])}. "
-        f"The plant could follow {facts['followed']:.0%} of the adversary's moves."
+    attained, guarantee = figure(facts["attained"]), figure(facts["guarantee"])
+    verdict = (
+        f"The true worst case lies between {attained}, which the plant attained, "
+        f"and the guarantee {guarantee}."
     )
+    if facts.get("left"):
+        verdict = (
+            f"Every run that was found takes an exit, and costs up to {attained} until then. "
+            f"The guarantee {guarantee} is about runs that go on for ever."
+        )
+    return f"{verdict} The plant could follow {facts['followed']:.0%} of the adversary's moves."
 
 
 def by_cost(implementations: Sequence[Implementation]) -> dict[str, list[Implementation]]:

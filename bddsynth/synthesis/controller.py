@@ -36,6 +36,8 @@ class Controller:
     winning_states, winning_pairs, transitions : int
     target_states, most_steps : int or None
         For `reach` and `settle`: the cells of the last target, and the most steps to get there.
+    claim : str
+        What is proved, in words.
     bound : str
         "given" or "derived": which kind of bound the proof rests on.
     bdd : dd.cudd.Function

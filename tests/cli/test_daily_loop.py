@@ -142,3 +142,18 @@ def test_advice_applies_and_agrees_with_itself(tmp_path, changes, absent):
     message = call("synthesize", saved(tmp_path, CART | changes), status=1).stderr
     assert "bddsynth suggest" in message
     assert [word for word in absent if word in message] == []
+
+
+def test_a_run_that_takes_an_exit_is_not_said_to_keep_a_long_run_bound(tmp_path):
+    tables = {
+        "time": "discrete",
+        "states": {"x": {"range": [0, 10], "step": 1, "exit": "high"}},
+        "dynamics": {"x": "x + 2"},
+        "costs": {"far": "(x - 12)^2"},
+        "scenarios": {"s": {"start": {"x": 0}}},
+    }
+    text = call("run", saved(tmp_path, tables), "--out", tmp_path / "r").stdout
+    assert "never takes an exit" in " ".join(text.split())
+    found = document("stress", tmp_path / "r", "--cost", "far")
+    assert found["left"] and found["attained"] > found["guarantee"]
+    assert "lies between" not in call("stress", tmp_path / "r", "--cost", "far").stdout

@@ -78,3 +78,19 @@ def test_a_file_of_the_first_version(tmp_path):
     )
     with pytest.raises(bddsynth.InputError, match="'#scots index of bdd variables' is missing"):
         bddsynth.import_scots(tmp_path / "c.bdd", cart())
+
+
+@pytest.mark.parametrize("format", ["c", "npz", "dddmp", "scots"])
+def test_an_implementation_claims_its_own_steps(tmp_path, format):
+    controller = goal_controller("reach")
+    policy = bddsynth.optimize(controller, "EC")
+    states = grid.points(controller.model.states, controller.winning_cells()).T
+    most = max(policy.steps(x, u) for x in states for u in controller.model.input_values)
+    assert most > controller.most_steps
+    files = bddsynth.write_export(policy, format, tmp_path).files
+    text = (
+        str(np.load(files[0])["claim"])
+        if format == "npz"
+        else " ".join(file.read_text("latin-1") for file in files).replace("\n *", "")
+    )
+    assert f"within {most} steps" in text
