@@ -6,7 +6,8 @@ two optima is a lower bound. Each optimum is bounded in turn by dynamic programm
 where the controller may pick any successor cell and pays the least cost in each cell.
 
 A beam search on the true plant gives a cost that such a controller really attains. The optimum lies
-between the two. Both keep the states on the model's grid, and are over 1,000 steps.
+between the two. Both keep the states on the model's grid, and are over 1,000 steps. A second search
+keeps to the inputs that are proved safe under every signal, as an implementation must.
 """
 
 from typing import NamedTuple
@@ -112,7 +113,7 @@ def _step_back(value: Array, flow: Array, push: Array, paid: Array, change: Arra
     return earlier
 
 
-def attained(plant: Plant, cost: Cost) -> float:
+def attained(plant: Plant, cost: Cost, within: bddsynth.Controller | None = None) -> float:
     """The average over the second half of the best run found from the origin."""
     inputs = len(cost.change)
     states, previous, totals = np.zeros((1, 4)), np.zeros(1, dtype=int), np.zeros((2, 1))
@@ -120,9 +121,10 @@ def attained(plant: Plant, cost: Cost) -> float:
         paid = cost.state_weight * (states[:, [0, 2]] ** 2).sum(axis=1)[:, None]
         paid = (paid + cost.change[previous]).ravel()
         totals = np.repeat(totals, inputs, axis=1) + np.outer([1, 2 * step >= STEPS], paid)
+        allowed = True if within is None else allowed_inputs(within, states).ravel()
         states = ((states @ plant.flow.T)[:, None] + push).reshape(-1, 4)
         previous = np.arange(len(states)) % inputs
-        safe = np.flatnonzero((np.abs(states) <= plant.limits).all(axis=1))
+        safe = np.flatnonzero((np.abs(states) <= plant.limits).all(axis=1) & allowed)
         promise = totals[0] + cost.state_weight * (states[:, [0, 2]] ** 2).sum(axis=1)
         order = safe[np.argsort(promise[safe], kind="stable")]
         # Of runs that are nearly alike, only the cheapest goes on.
@@ -136,14 +138,24 @@ def attained(plant: Plant, cost: Cost) -> float:
     return float(totals[1, 0]) / (STEPS / 2)
 
 
+def allowed_inputs(controller: bddsynth.Controller, states: Array) -> Array:
+    """Flags, shaped (states, inputs)."""
+    pairs = controller.pairs
+    flags = np.zeros((len(pairs.cells), controller.model.input_count), dtype=np.bool_)
+    flags[pairs.rows, pairs.inputs] = True
+    return flags[controller.rows_of(states)]
+
+
 def main() -> None:
-    """Print both figures for the six rows."""
-    model, table = bddsynth.load_model("hvac"), Table("row", "lower bound", "attained")
+    """Print the three figures for the six rows."""
+    model = bddsynth.load_model("hvac")
+    controller = bddsynth.synthesize(model)
+    table = Table("row", "lower bound", "attained", "attained with safe inputs")
     for name in ("IS", "DR", "CC"):
         for scenario in model.scenarios:
             given = plant_of(model, scenario), cost_of(model, name)
-            figures = (f"{find(*given):.3g}" for find in (lower_bound, attained))
-            table.add_row(f"hvac {name} {scenario}", *figures)
+            figures = lower_bound(*given), attained(*given), attained(*given, controller)
+            table.add_row(f"hvac {name} {scenario}", *(f"{figure:.3g}" for figure in figures))
     Console().print(table)
 
 

@@ -1,26 +1,14 @@
 import csv
-import json
 import os
 import subprocess
 import sys
 
 import pytest
 import tomli_w
-from bddsynth_cli.main import app
+from commands import call, document
 from samples import CART
-from typer.testing import CliRunner
 
 import bddsynth
-
-
-def call(*words, status=0):
-    result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def document(*words, status=0):
-    return json.loads(call(*words, "--json", status=status).stdout)
 
 
 @pytest.fixture

@@ -1,23 +1,11 @@
-import json
 from pathlib import Path
 
 import pytest
 import tomli_w
-from bddsynth_cli.main import app
+from commands import call, document
 from samples import CART, cart_with_goal
-from typer.testing import CliRunner
 
 CASES = Path(__file__).parents[1] / "cases/language"
-
-
-def call(*words, status=0):
-    result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def document(*words, status=0):
-    return json.loads(call(*words, "--json", status=status).stdout)
 
 
 def saved(tmp_path, tables):
