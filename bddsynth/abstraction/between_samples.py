@@ -8,6 +8,7 @@ arithmetic proves the condition on all of its boxes. A given growth bound plays 
 import math
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,11 @@ from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
 from .cellwise import Predicate, cell_predicates, numbers_from
 from .flows import FlowImager
-from .structure import Factor, axes_in, influences
+from .structure import Factor, axes_in, influences, only_shifts
 from .tile import Tile
 
 SLICES = 16
-_TILE = 1 << 12
+_TILE, _LARGEST_TILE = 1 << 12, 1 << 16
 
 
 def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Predicate]:
@@ -76,14 +77,16 @@ class _Judge:
         self.model, self.axes, n = model, axes, len(model.states)
         self.program = Program([condition], points=[axis.name for axis in model.inputs])
         self.at_samples = [p for p in at_samples if set(p.axes) <= set(axes)]
-        # Each state is followed on the smallest sub-grid that moves it.
+        # Each state is followed on the smallest sub-grid that moves it. Along a state that only
+        # shifts the solution, one cell serves for all.
         self.imagers: dict[Factor, FlowImager] = {}
         watched = [axis for axis in axes_in(model, [condition]) if axis < n]
         for state in sorted(watched, key=lambda state: -len(influences(model, state))):
             if not any(state in factor.states for factor in self.imagers):
                 reads = sorted(influences(model, state))
                 states = tuple(axis for axis in reads if axis < n)
-                factor = Factor(states, states, tuple(reads[len(states) :]))
+                shifted = tuple(own for own in states if only_shifts(model, own))
+                factor = Factor(states, states, tuple(reads[len(states) :]), shifted)
                 self.imagers[factor] = FlowImager(model, factor)
         self.watched = [model.states[state] for state in watched]
 
@@ -92,7 +95,9 @@ class _Judge:
         memory.require(count, "judging the way between samples")
         holds = np.empty(count, dtype=np.bool_)
         progress(Progress("between samples", 0, count))
-        tiles = [range(at, min(at + _TILE, count)) for at in range(0, count, _TILE)]
+        shared = count // max(factor.size(self.model) for factor in self.imagers)
+        size = min(_TILE * shared, _LARGEST_TILE)
+        tiles = [range(at, min(at + size, count)) for at in range(0, count, size)]
         for tile, flags in zip(tiles, teams.Team().map(_Judge.on, self, tiles), strict=True):
             holds[tile.start : tile.stop] = flags
             progress(Progress("between samples", tile.stop, count))
@@ -106,22 +111,50 @@ class _Judge:
         for predicate in self.at_samples:
             holds &= predicate.at(model, index)
         index = {axis: values[holds] for axis, values in index.items()}
+        ways = {factor: self._way(factor, index) for factor in self.imagers}
 
-        values: dict[str, Bounds] = {}
-        for axis in (axis for axis in self.axes if axis >= len(model.states)):
-            values[model.axes[axis].name] = (model.axes[axis].centres[index[axis]],) * 2
-        for factor, imager in self.imagers.items():
-            pairs, position = np.unique(
-                numbers_from(model, factor.reads, index), return_inverse=True
-            )
-            with np.errstate(all="ignore"):
-                tubes = imager.tubes(Tile.of(model, factor, pairs), SLICES)
-            for row, state in enumerate(factor.states):
-                low, high = tubes[:, 0, row], tubes[:, 1, row]
-                values[model.states[state].name] = low[:, position], high[:, position]
-        proved = [self.program(piece)[0][0] == 1 for piece in _inside_ranges(self.watched, values)]
-        holds[holds] = np.all(proved, axis=(0, 1))
+        # Far from the border, one box for the whole period will do.
+        whole = {factor: way.as_one_slice() for factor, way in ways.items()}
+        proved = self._is_proved(whole, index, slice(None))
+        near = np.flatnonzero(~proved)
+        proved[near] = self._is_proved(ways, index, near)
+        holds[holds] = proved
         return holds
+
+    def _way(self, factor: Factor, index: dict[int, Array]) -> "_Way":
+        pairs, position = np.unique(
+            numbers_from(self.model, factor.reads, index), return_inverse=True
+        )
+        with np.errstate(all="ignore"):
+            tubes = self.imagers[factor].tubes(Tile.of(self.model, factor, pairs), SLICES)
+        return _Way(tubes, position)
+
+    def _is_proved(
+        self, ways: dict[Factor, "_Way"], index: dict[int, Array], chosen: Array | slice
+    ) -> Array:
+        """Whether the condition holds on all boxes of each chosen pair."""
+        model, values = self.model, dict[str, Bounds]()
+        for axis in (axis for axis in self.axes if axis >= len(model.states)):
+            values[model.axes[axis].name] = (model.axes[axis].centres[index[axis][chosen]],) * 2
+        for factor, way in ways.items():
+            for row, state in enumerate(factor.states):
+                low, high = (way.tubes[:, end, row][:, way.position[chosen]] for end in (0, 1))
+                if state in factor.shifted:
+                    centres = model.states[state].centres[index[state][chosen]]
+                    low = np.nextafter(low + centres, -np.inf)
+                    high = np.nextafter(high + centres, np.inf)
+                values[model.states[state].name] = low, high
+        proved = [self.program(piece)[0][0] == 1 for piece in _inside_ranges(self.watched, values)]
+        return np.asarray(np.all(proved, axis=(0, 1)))
+
+
+class _Way(NamedTuple):
+    tubes: Array  # (slices, 2, states, distinct pairs of the factor)
+    position: Array  # Of each judged pair, among those.
+
+    def as_one_slice(self) -> "_Way":
+        hull = [self.tubes[:, 0].min(axis=0), self.tubes[:, 1].max(axis=0)]
+        return _Way(np.array([hull]), self.position)
 
 
 def _inside_ranges(
