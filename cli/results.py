@@ -103,6 +103,7 @@ def _show_objectives(groups: Iterable[Sequence[Implementation]], tuned: bool) ->
 def _show_discounts(groups: Iterable[Sequence[Implementation]]) -> None:
     """A row for each cost and scenario, and a column for each discount."""
     rows, settled, discounts = list[list[str | Text]](), True, []
+    guarantees = []
     for own in (sorted(group, key=lambda i: i.discount or 0) for group in groups):
         discounts = [show_discount(i.discount) for i in own]
         for name in own[0].scenarios:
@@ -116,10 +117,8 @@ def _show_discounts(groups: Iterable[Sequence[Implementation]]) -> None:
                 text = ("" if outcome.settled else "~") + figure(outcome.simulated)
                 is_best = figure(outcome.simulated) == figure(lowest)
                 rows[-1].append(Text(f"{text}*", "bold green") if is_best else f"{text} ")
-            rows[-1].append(figure(min(outcome.guarantee for outcome in outcomes)))
+        guarantees.append(f"{own[0].cost} {figure(min(map(worst_guarantee, own)))}")
     _heading("Simulated average cost, by discount")
-    show_in_parts(["cost", "scenario", *discounts, "ν"], rows, 2)
-    tell(
-        "* best for the scenario; ν the lowest guarantee in the row"
-        + ("" if settled else "; ~ the average has not settled")
-    )
+    show_in_parts(["cost", "scenario", *discounts], rows, 2)
+    tell("* best for the scenario" + ("" if settled else "; ~ the average has not settled"))
+    tell(f"The lowest guarantee, ν: {', '.join(guarantees)}.")

@@ -139,7 +139,7 @@ def test_a_models_text_stays_text_in_the_terminal(tmp_path):
     }
     (tmp_path / "m.toml").write_text(tomli_w.dumps(tables))
     shown = call("run", tmp_path / "m.toml", "--discount", 0).stdout
-    assert shown.count("[/bold]:smile:\\x1b[2J") == 4
+    assert shown.count("[/bold]:smile:\\x1b[2J") == 5
     assert "\x1b[2J" not in shown
 
 
