@@ -126,6 +126,7 @@ def test_the_memory_limit_is_asked_before_memory_is_taken():
 
 def test_cudd_stops_at_the_memory_limit(monkeypatch):
     pytest.importorskip("dd.cudd")
+    monkeypatch.setenv("BDDSYNTH_BDD", "cudd")
     monkeypatch.setattr("bddsynth.runtime.memory.in_use", lambda: 10**9 - 12 * 10**6)
     with (
         bddsynth.resources(memory_limit=10**9),

@@ -57,6 +57,7 @@ def test_the_controller_is_a_cudd_bdd():
 def test_without_cudd_and_oxidd_a_notice_says_how_to_get_it(monkeypatch):
     monkeypatch.setattr(dd_manager, "backend", importlib.import_module("dd.autoref"))
     monkeypatch.setattr("bddsynth.symbolic.packages.find_spec", lambda _: None)
+    monkeypatch.delenv("BDDSYNTH_BDD", raising=False)
     with pytest.warns(UserWarning, match="DD_CUDD=1") as notices:
         bddsynth.synthesize(cart())
     assert len(notices) == 1
