@@ -8,13 +8,14 @@ from rich.console import Console
 from rich.table import Table
 
 OBJECTIVES = ["worst", "guarded", "guarded-expected"]
+GUARDED_AT_MOST, MEAN_AT_MOST = 1.1, 0.65
 
 
 def main(models: Models = None, out: Out = None) -> None:
-    """Compare each objective's best discount. Exits with 1 if a guarded guarantee is not ν."""
+    """Compare each objective's best discount. Exits with 1 if a target is missed."""
     headings = [f"{name}\ncost (guarantee)" for name in OBJECTIVES]
     table = Table("row", "ν", *headings, "guarded-expected\n÷ worst")
-    ratios, optimal = [], True
+    guarded, ratios, optimal = [], [], True
     for name in models or SIZES:
         run = solved(name, OBJECTIVES, out)
         for _, cost, scenario in (row for row in RESULTS if row[0] == name):
@@ -24,18 +25,27 @@ def main(models: Models = None, out: Out = None) -> None:
             }
             value = found["worst"][-1].value
             best = {key: min(own, key=lambda o: o.simulated) for key, own in found.items()}
+            guarded.append(best["guarded"].simulated / best["worst"].simulated)
             ratios.append(best["guarded-expected"].simulated / best["worst"].simulated)
             optimal &= all(
-                abs(outcome.guarantee - value) <= 1e-8 * value
+                abs(outcome.guarantee - value) <= 1e-9 * value
                 for outcome in found["guarded"] + found["guarded-expected"]
             )
             cells = [f"{own.simulated:.3g} ({own.guarantee:.3g})" for own in best.values()]
             table.add_row(f"{name} {cost} {scenario}", f"{value:.4g}", *cells, f"{ratios[-1]:.2f}")
 
+    most, mean = max(guarded), geometric_mean(ratios)
+    verdicts = {
+        "the guarded objectives have the guarantee ν at every discount": optimal,
+        f"guarded ÷ worst is at most {most:.3f}; target {GUARDED_AT_MOST}": most <= GUARDED_AT_MOST,
+    }
+    if len(ratios) == len(RESULTS):  # This target is for the nine rows together.
+        text = f"guarded-expected ÷ worst has the geometric mean {mean:.3f}; target {MEAN_AT_MOST}"
+        verdicts[text] = mean <= MEAN_AT_MOST
     Console(width=140).print(table)
-    print(f"The geometric mean of the last column is {geometric_mean(ratios):.3f}.")
-    print(f"The guarded objectives {'have' if optimal else 'LACK'} ν at every discount.")
-    raise typer.Exit(0 if optimal else 1)
+    for text, met in verdicts.items():
+        print(f"{'met   ' if met else 'MISSED'} {text}")
+    raise typer.Exit(0 if all(verdicts.values()) else 1)
 
 
 if __name__ == "__main__":
