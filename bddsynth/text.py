@@ -10,7 +10,10 @@ def printable(text: str) -> str:
 
 
 def figure(value: float | None) -> str:
-    """A cost with three decimals or four digits, whichever is shorter, and never under two."""
+    """A cost with three decimals or four digits, whichever is shorter, and never under two.
+
+    A whole number has no decimals.
+    """
     if value is None:
         return "–"
     if float(value).is_integer() and abs(value) < 10:

@@ -117,11 +117,12 @@ def attained(plant: Plant, cost: Cost, within: bddsynth.Controller | None = None
     """The average over the second half of the best run found from the origin."""
     inputs = len(cost.change)
     states, previous, totals = np.zeros((1, 4)), np.zeros(1, dtype=int), np.zeros((2, 1))
+    flags = None if within is None else allowed_inputs(within)
     for step, push in enumerate(plant.pushes):
         paid = cost.state_weight * (states[:, [0, 2]] ** 2).sum(axis=1)[:, None]
         paid = (paid + cost.change[previous]).ravel()
         totals = np.repeat(totals, inputs, axis=1) + np.outer([1, 2 * step >= STEPS], paid)
-        allowed = True if within is None else allowed_inputs(within, states).ravel()
+        allowed = True if within is None else flags[within.rows_of(states)].ravel()
         states = ((states @ plant.flow.T)[:, None] + push).reshape(-1, 4)
         previous = np.arange(len(states)) % inputs
         safe = np.flatnonzero((np.abs(states) <= plant.limits).all(axis=1) & allowed)
@@ -138,12 +139,12 @@ def attained(plant: Plant, cost: Cost, within: bddsynth.Controller | None = None
     return float(totals[1, 0]) / (STEPS / 2)
 
 
-def allowed_inputs(controller: bddsynth.Controller, states: Array) -> Array:
-    """Flags, shaped (states, inputs)."""
+def allowed_inputs(controller: bddsynth.Controller) -> Array:
+    """Flags, shaped (rows, inputs)."""
     pairs = controller.pairs
     flags = np.zeros((len(pairs.cells), controller.model.input_count), dtype=np.bool_)
     flags[pairs.rows, pairs.inputs] = True
-    return flags[controller.rows_of(states)]
+    return flags
 
 
 def main() -> None:

@@ -36,7 +36,7 @@ def _once_for_each_rule(policy: Policy, kind: str, compute: Callable[[], T]) -> 
     if rule.has_credit:
         return compute()
     digest = hashlib.sha256(rule.inputs.tobytes()).digest()
-    return games_of(policy).once(policy.cost, (kind, digest), compute)
+    return games_of(policy).kept(policy.cost, (kind, digest), compute)
 
 
 def _simulated(policy: Policy) -> dict[str, tuple[float, bool]]:

@@ -32,7 +32,7 @@ CENTRE = "centre"  # The scenario that stands in where the model has no usable o
 class CostGames:
     def __init__(self, controller: Controller) -> None:
         self.controller, self.model = controller, controller.model
-        self._of_cost: tuple[str, dict[str, Any]] = ("", {})
+        self._of_cost: tuple[str, dict[object, Any]] = ("", {})
         self.batches: dict[int, Any] = {}  # The rollouts' random runs, which serve every cost.
         self._plants: dict[tuple[tuple[Expr, ...], float], Plant] = {}
 
@@ -108,18 +108,18 @@ class CostGames:
         return self._plants[key]
 
     def true_cost(self, name: str) -> Expr:
-        return self._kept(
+        return self.kept(
             name, "true", lambda: costs.resolve(self.model, self.controller.pairs, name)
         )
 
     def cost_bound(self, name: str) -> CostTable:
         """The most that the cost can be in each widened cell: ĉ."""
         arguments = (self.model, self.controller.pairs, name, self.true_cost(name))
-        return self._kept(name, "bound", lambda: costs.tabulate(*arguments))
+        return self.kept(name, "bound", lambda: costs.tabulate(*arguments))
 
     def central_cost(self, name: str) -> CostTable:
         arguments = (self.model, self.controller.pairs, name, self.true_cost(name))
-        return self._kept(name, "central", lambda: costs.tabulate(*arguments, costs.at_centres))
+        return self.kept(name, "central", lambda: costs.tabulate(*arguments, costs.at_centres))
 
     def optimum(self, name: str, progress: Reporter) -> tuple[Array, Certificate]:
         """The mean-payoff game's optimal strategy, and its solution for each pair."""
@@ -130,7 +130,7 @@ class CostGames:
             strategy, certificate = solve_mean_payoff(graph, cost, progress)
             return strategy, certificate[graph.move_of]
 
-        return self._kept(name, "optimum", solve)
+        return self.kept(name, "optimum", solve)
 
     def guarantee(self, name: str, strategy: Array, starts: Array) -> Certificate:
         """The worst long-run average of a strategy, for each pair that can follow `starts`."""
@@ -145,21 +145,14 @@ class CostGames:
 
     def latest(self, cost: str, key: object, compute: Callable[[], T]) -> T:
         """What `compute` gives. It is kept until another key is asked for."""
-        slot = self._kept(cost, "latest", dict[object, T])
+        slot = self.kept(cost, "latest", dict[object, T])
         if key not in slot:
             slot.clear()
             slot[key] = compute()
         return slot[key]
 
-    def once(self, cost: str, key: object, compute: Callable[[], T]) -> T:
-        """What `compute` gives, for small results. All keys of the latest cost are kept."""
-        known = self._kept(cost, "once", dict[object, T])
-        if key not in known:
-            known[key] = compute()
-        return known[key]
-
-    def _kept(self, cost: str, kind: str, compute: Callable[[], T]) -> T:
-        """These pieces are large, so only those of the latest cost are kept."""
+    def kept(self, cost: str, kind: object, compute: Callable[[], T]) -> T:
+        """What `compute` gives. Some pieces are large, so only the latest cost's are kept."""
         owner, pieces = self._of_cost
         if owner != cost:
             _, pieces = self._of_cost = (cost, {})

@@ -70,7 +70,7 @@ def describe_costs(model: Model, implementation: Implementation) -> str:
     if model.goal.has_totals:
         steps = counted(max(own.steps or 0 for own in outcomes), "step")
         return f"It costs {simulated} in simulation, and at most {most}, in at most {steps}."
-    if any(any(axis.exits) for axis in model.states):
+    if model.has_exit:
         return (
             f"It costs {simulated} in simulation. A run that never takes an exit costs at most "
             f"{most} in the long run."
