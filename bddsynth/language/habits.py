@@ -13,6 +13,7 @@ _SIGNS = [
     (r"\[", "there are no vectors; give each state a name of its own under [states], and use that"),
     (r"[?:]", "write if(condition, a, b)"),
     (r"=", "write '==' to compare"),
+    (r"[₊₋₌₍₎]", "a subscript is part of a name, so it holds only letters and digits"),
     (r";", "leave out the semicolon"),
 ]
 _FUNCTIONS = {

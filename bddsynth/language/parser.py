@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,17 +11,13 @@ from ..text import printable
 from . import habits
 from .expression import Expr, apply, evaluate, fold, number, variable
 from .rounding import rounding_slack
+from .spelling import canonical
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 50
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 KEYWORDS = ("and", "or", "not")
 
-_SIGNS = str.maketrans(
-    {"−": "-", "–": "-", "—": "-", "‐": "-", "‑": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*"}
-    | {"÷": "/", "⁄": "/", "≤": "<=", "≥": ">=", "≠": "!=", "\u200b": "", "\ufeff": ""}
-)
-_SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _TOKEN = re.compile(
     r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|[<>=!]=|[-+*/^(),<>])"
     r"|(\S))"
@@ -53,6 +48,17 @@ class Scope:
     has_previous: bool = False  # Whether `prev(input)` is allowed.
     elsewhere: Collection[str] = ()  # Names of the model that are not allowed here.
     definitions: Mapping[str, Definition] = field(default_factory=dict)
+    raised: Collection[str] = ()  # The names that are declared with raised letters.
+
+    def is_one_name(self, word: str, base: str) -> bool:
+        """Whether ``xⁿ``, with the `word` xn and the `base` x, is a name and not a power."""
+        if word == base or word in self.raised:
+            return True
+        return bool(base) and self._has(word) and not self._has(base)
+
+    def _has(self, name: str) -> bool:
+        tables = (self.parameters, self.definitions, CONSTANTS, self.variables, self.elsewhere)
+        return any(name in table for table in tables)
 
 
 def previous(name: str) -> str:
@@ -60,16 +66,10 @@ def previous(name: str) -> str:
     return f"prev({name})"
 
 
-def canonical(text: str) -> str:
-    """One spelling for what people type or paste in several ways."""
-    text = _SUPERSCRIPT.sub(lambda power: f"^({power[0]})", text)
-    text = re.sub("[¼½¾⅐-⅞]", lambda fraction: f"({fraction[0]})", text)
-    return unicodedata.normalize("NFKC", text).translate(_SIGNS)
-
-
-def names_in(text: str) -> set[str]:
+def names_in(text: str, scope: Scope | None = None) -> set[str]:
     """The names in an expression, without those of functions."""
-    tokens = [token for token, _ in _TOKEN.findall(canonical(text[:MAX_LENGTH]).strip())]
+    spelled = canonical(text[:MAX_LENGTH], (scope or Scope()).is_one_name).strip()
+    tokens = [token for token, _ in _TOKEN.findall(spelled)]
     following = [*tokens, ""][1:]
     return {a for a, b in zip(tokens, following, strict=True) if a.isidentifier() and b != "("}
 
@@ -82,7 +82,7 @@ def parse(text: str, scope: Scope, *, condition: bool = False) -> Expr:
 def read(text: str, scope: Scope, *, condition: bool = False) -> Definition:
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"{len(text):,} characters long; the limit is {MAX_LENGTH:,}")
-    text = canonical(text).strip()
+    text = canonical(text, scope.is_one_name).strip()
     parser = _Parser(scope)
     try:
         parser.split(text)

@@ -1,5 +1,6 @@
 """Models built in Python. They become the tables of a model file, so they can be saved."""
 
+import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -8,7 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
+from ..language.parser import Scope
 from ..model.problem import Model
+from . import systems
+from .entry import Entry
 from .notes import with_notes
 from .schema import model_from_document
 
@@ -41,32 +45,50 @@ def linear_model(system: Any, B: Any = None, *, E: Any = None, **tables: Any) ->
         The matrix A; an object with `A`, `B` and `dt`, such as a python-control `StateSpace`; or
         one with `num`, `den` and `dt`, from python-control or scipy. The first state of a transfer
         function is its output. Without zeros, the others are the output's derivatives, or in
-        discrete time its next values. A discrete-time system gives a discrete-time model.
+        discrete time its next values. A discrete-time system gives a discrete-time model. `C` and
+        `D` are dropped, with a note unless the outputs are the states.
     B, E : array, optional
-        One column for each input, and one for each disturbance.
+        One column for each input, and one for each disturbance that is no input of the system.
+        Their rows are in the order of A's.
     **tables
         As for `build_model`, without `dynamics`. Rows and columns follow the order of `states`,
-        `inputs` and `disturbances`.
+        `inputs` and `disturbances`. Where a system's labels are names in these tables, they are
+        matched by name instead.
     """
     document, A = plain_data(tables, ""), system
     if "dynamics" in document:
         raise ModelError("dynamics: a linear model takes its dynamics from the matrices")
+    states, inputs, disturbances = (
+        _names(document, k) for k in ("states", "inputs", "disturbances")
+    )
+    rows, columns = states, inputs
     if hasattr(system, "B") or hasattr(system, "den"):
         if B is not None:
             raise ModelError("B: the system already has a B; pass disturbances' columns as E")
         A, B = (system.A, system.B) if hasattr(system, "B") else _realized(system)
-        if period := getattr(system, "dt", None):
-            document["time"] = "discrete"
-            if period is not True and document.setdefault("sampling_time", period) != period:
-                raise ModelError(f"sampling_time: differs from the system's dt = {period}")
-    states = list(document.get("states", {}))
-    terms: list[list[str]] = [[] for _ in states]
-    for label, matrix, table in (("A", A, "states"), ("B", B, "inputs"), ("E", E, "disturbances")):
-        names = list(document.get(table, {}))
-        for row, values in zip(terms, _matrix(label, matrix, len(states), len(names)), strict=True):
-            row += [f"{value!r}*{name}" for value, name in zip(values, names, strict=True) if value]
-    document["dynamics"] = {s: " + ".join(row) or "0" for s, row in zip(states, terms, strict=True)}
+        document |= systems.timing(system, document.get("time"), document.get("sampling_time"))
+        rows = systems.state_order(system, states)
+        columns = systems.column_order(system, inputs, disturbances)
+        systems.note_outputs(system)
+    in_b = set(columns)
+    of_e = [name for name in disturbances if name not in in_b]
+    if E is not None and disturbances and not of_e:
+        raise ModelError("E: the system's labels already give every disturbance a column of B")
+    if E is not None and rows != states:
+        warnings.warn(
+            f"E: its rows are taken in the system's order, {', '.join(rows)}, like those of A.",
+            stacklevel=1,
+        )
+    terms: dict[str, list[str]] = {state: [] for state in states}
+    for label, matrix, names in (("A", A, rows), ("B", B, columns), ("E", E, of_e)):
+        for state, values in zip(rows, _matrix(label, matrix, len(rows), len(names)), strict=True):
+            terms[state] += [f"{v!r}*{name}" for v, name in zip(values, names, strict=True) if v]
+    document["dynamics"] = {state: " + ".join(own) or "0" for state, own in terms.items()}
     return build_model(**document)
+
+
+def _names(document: Mapping[str, Any], table: str) -> list[str]:
+    return list(Entry(table, document.get(table, {}), Scope()).table())
 
 
 def _realized(system: Any) -> tuple[Array, Array]:

@@ -14,11 +14,11 @@ from ..language.parser import (
     Definition,
     ExpressionError,
     Scope,
-    canonical,
     names_in,
     parse,
     read,
 )
+from ..language.spelling import canonical
 
 
 @dataclass(frozen=True)

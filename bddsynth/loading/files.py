@@ -13,7 +13,9 @@ from typing import Any
 
 from ..errors import ModelError, unknown
 from ..model.problem import Model
+from ..text import printable
 from .builders import plain_data
+from .decimal_commas import STRING, decimal_comma_notes
 from .notes import with_notes
 from .schema import model_from_document
 
@@ -25,9 +27,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRING_OR_COMMENT = re.compile(
-    r'"""(?:\\.|[^\\])*?"""|' r"'''.*?'''|" r'"(?:\\.|[^"\\\n])*"|' r"'[^'\n]*'|#[^\n]*", re.DOTALL
-)
+_STRING_OR_COMMENT = re.compile(rf"{STRING}|#[^\n]*", re.DOTALL)
 #: Bytes that are not UTF-8, as the Western Windows code page reads them.
 _WINDOWS = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
 #: To set one of these keys of an axis is to drop the other.
@@ -35,6 +35,8 @@ _RIVALS = {
     "states": {"step": "cells", "cells": "step"},
     "inputs": {"step": "count", "count": "step"},
 }
+#: Where TOML cannot take one: in a lone value, before a leading zero, or before a semicolon.
+_DECIMAL_COMMA = re.compile(r"=\s*([-+]?\d+,\d+)(?![\w.]*\s*=)|(?<![\w.])(\d+,0\d+|\d+,\d+(?=;))")
 _BARE = str.maketrans({"−": "-", "–": "-", "\u200b": "", "\ufeff": "", "\x1a": ""})
 
 
@@ -96,8 +98,9 @@ def read_toml(text: str, origin: str) -> dict[str, Any]:
         is_comment = match[0].startswith("#")
         pieces += [_repair(text[position : match.start()]), "" if is_comment else match[0]]
         position = match.end()
+    repaired = "".join(pieces) + _repair(text[position:])
     try:
-        return tomllib.loads("".join(pieces) + _repair(text[position:]))
+        document = tomllib.loads(repaired)
     except RecursionError:
         raise ModelError(f"{origin}: lists or tables are nested too deeply") from None
     except ValueError as error:
@@ -106,6 +109,10 @@ def read_toml(text: str, origin: str) -> dict[str, Any]:
         hint = _toml_hint(line, str(error))
         shown = f" in: {line}" if line else ""
         raise ModelError(f"{origin} is not valid TOML: {error}{hint}{shown}") from None
+    for key, note in decimal_comma_notes(repaired):
+        place = origin if [*document] == [key] else key  # A lone value comes from an option.
+        warnings.warn(printable(f"{place}: {note}"), stacklevel=1)
+    return document
 
 
 def _toml_hint(line: str, error: str) -> str:
@@ -116,6 +123,8 @@ def _toml_hint(line: str, error: str) -> str:
         return f'; an expression needs quotes: write "{match[1]}"'
     if match := re.search(r"[=\[,]\s*([-+]?)(\.\d+|\d+\.(?!\d))", bare):
         return f"; a point needs a digit on each side: write {float(match[1] + match[2])}"
+    if match := _DECIMAL_COMMA.search(bare):
+        return f"; decimals follow a point: write {(match[1] or match[2]).replace(',', '.')}"
     return "; an expression needs quotes" if "Invalid value" in error else ""
 
 

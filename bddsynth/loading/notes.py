@@ -5,9 +5,10 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..language.parser import canonical
+from ..language.spelling import canonical
 from ..model.grid import InputAxis, StateAxis
 from ..model.problem import Model
+from .unused import unused_names
 
 
 def with_notes(model: Model) -> Model:
@@ -22,6 +23,8 @@ def with_notes(model: Model) -> Model:
     for state in model.states:
         for note in _past_the_grid(state, model.safe_ranges):
             warnings.warn(note, stacklevel=1)
+    for note in unused_names(model):
+        warnings.warn(note, stacklevel=1)
     return model
 
 

@@ -86,7 +86,8 @@ def read_names(root: Entry) -> tuple[Scope, tuple[InputAxis, ...]]:
     """The scope of a constant. The inputs come with it, since their values may have names."""
     declared = schema_names.declarations(root.fields(["states"], _OPTIONAL))
     names = [name for table in declared.values() for name in table]
-    scope = Scope(schema_names.parameters(declared["parameters"], names), elsewhere=names)
+    scope = schema_names.bare_scope(declared)
+    scope = replace(scope, parameters=schema_names.parameters(declared["parameters"], scope))
     inputs = tuple(
         schema_axes.input_axis(name, replace(entry, scope=scope))
         for name, entry in declared["inputs"].items()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from ..language.parser import Definition, Scope, names_in
+from ..language.spelling import raised_in
 from ..model.grid import InputAxis
 from .entry import Entry
 
@@ -24,17 +25,24 @@ def declarations(top: dict[str, Entry]) -> dict[str, dict[str, Entry]]:
     return tables
 
 
-def parameters(entries: dict[str, Entry], names: list[str]) -> dict[str, float]:
+def bare_scope(declared: dict[str, dict[str, Entry]]) -> Scope:
+    """It knows which names there are, and allows none of them."""
+    entries = {name: entry for table in declared.values() for name, entry in table.items()}
+    raised = {name for name, entry in entries.items() if raised_in(entry.key)}
+    return Scope(elsewhere=[*entries], raised=raised)
+
+
+def parameters(entries: dict[str, Entry], scope: Scope) -> dict[str, float]:
     values: dict[str, float] = {}
-    for name in _users_last(entries):
-        values[name] = entries[name].formula(Scope(values, elsewhere=names)).value
+    for name in _users_last(entries, scope):
+        values[name] = entries[name].formula(replace(scope, parameters=values)).value
     return values
 
 
 def definitions(entries: dict[str, Entry], scope: Scope) -> dict[str, Definition]:
     """Each may use all that `scope` has. Where it is used decides whether that is allowed."""
     known: dict[str, Definition] = {}
-    for name in _users_last(entries):
+    for name in _users_last(entries, scope):
         known[name] = entries[name].definition(replace(scope, definitions=known))
     return known
 
@@ -51,10 +59,12 @@ def named_values(
     return values
 
 
-def _users_last(entries: dict[str, Entry]) -> Iterator[str]:
+def _users_last(entries: dict[str, Entry], scope: Scope) -> Iterator[str]:
     """The entries may use each other, in any order."""
     uses = {
-        name: sorted(names_in(entry.value) & entries.keys()) if isinstance(entry.value, str) else []
+        name: sorted(names_in(entry.value, scope) & entries.keys())
+        if isinstance(entry.value, str)
+        else []
         for name, entry in entries.items()
     }
     try:
