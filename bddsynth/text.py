@@ -1,6 +1,8 @@
 """Users' text, made harmless for wherever it is shown."""
 
+import math
 import unicodedata
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 
 def printable(text: str) -> str:
@@ -21,6 +23,25 @@ def figure(value: float | None) -> str:
     if 0.01 <= abs(value) < 10:
         return f"{value:.3f}"
     return f"{value:.2g}" if abs(value) < 1 else f"{value:.4g}"
+
+
+def upper_figure(bound: float | None) -> str:
+    """As `figure`, but rounded up, so that what is printed is still an upper bound."""
+    return figure(_rounded(bound, ROUND_CEILING))
+
+
+def lower_figure(bound: float | None) -> str:
+    return figure(_rounded(bound, ROUND_FLOOR))
+
+
+def _rounded(value: float | None, direction: str) -> float | None:
+    """To the last digit that `figure` shows."""
+    if value is None or not math.isfinite(value):
+        return value
+    written = Decimal(repr(float(value)))  # Otherwise 0.1 would be rounded up to 0.101.
+    if 0.01 <= abs(value) < 10:
+        return float(written.quantize(Decimal("0.001"), context=Context(rounding=direction)))
+    return float(Context(prec=2 if abs(value) < 1 else 4, rounding=direction).plus(written))
 
 
 def counted(count: int, noun: str) -> str:

@@ -10,10 +10,17 @@ from bddsynth import Implementation, Run
 from bddsynth.model.claims import claim
 from bddsynth.optimization import tuning
 from bddsynth.optimization.figures import criterion_of, mean_simulated, worst_guarantee
+from bddsynth.optimization.objectives import OBJECTIVES
 from bddsynth.policies.criterion import show_discount
 from bddsynth.runs.run import count_reused
-from bddsynth.runs.summary import by_cost, describe_bound, describe_costs, size_rows
-from bddsynth.text import counted, figure, printable
+from bddsynth.runs.summary import (
+    by_cost,
+    describe_bound,
+    describe_costs,
+    describe_starts,
+    size_rows,
+)
+from bddsynth.text import counted, figure, printable, upper_figure
 
 from .console import say, tell
 from .tables import show_in_parts, show_table
@@ -30,6 +37,8 @@ def show_run(run: Run, found: Sequence[Implementation], tuned: bool) -> None:
         kept += [counted(count, "implementation")] if (count := count_reused(run, found)) else []
         tell(f"Reused from the folder: {', '.join(kept)}.")
     tell(describe_bound(controller))
+    for line in describe_starts(controller):
+        tell(line)
     if found and controller.model.goal.has_totals:
         _show_totals(found)
     elif len({i.objective for i in found}) > 1 or tuned:
@@ -79,7 +88,14 @@ def _heading(text: str) -> None:
 def _show_totals(found: Sequence[Implementation]) -> None:
     _heading("Total cost")
     rows = (
-        [i.cost, i.objective, name, figure(own.simulated), figure(own.guarantee), f"{own.steps:,}"]
+        [
+            i.cost,
+            i.objective,
+            name,
+            figure(own.simulated),
+            upper_figure(own.guarantee),
+            f"{own.steps:,}",
+        ]
         for i in found
         for name, own in i.scenarios.items()
     )
@@ -94,8 +110,9 @@ def _show_objectives(groups: Iterable[Sequence[Implementation]], tuned: bool) ->
     for own in groups:
         for objective in dict.fromkeys(i.objective for i in own):
             best = choose([i for i in own if i.objective == objective])
-            figures = [mean_simulated(best), worst_guarantee(best), *[best.held_out] * tuned]
-            rows.append([best.cost, objective, show_discount(best.discount), *map(figure, figures)])
+            figures = [figure(mean_simulated(best)), upper_figure(worst_guarantee(best))]
+            figures += [figure(best.held_out)] * tuned
+            rows.append([best.cost, objective, show_discount(best.discount), *figures])
     headings = ["cost", "objective", "discount", "simulated", "guarantee", *["held-out"] * tuned]
     show_table(headings, rows, labels=2)
 
@@ -103,7 +120,7 @@ def _show_objectives(groups: Iterable[Sequence[Implementation]], tuned: bool) ->
 def _show_discounts(groups: Iterable[Sequence[Implementation]]) -> None:
     """A row for each cost and scenario, and a column for each discount."""
     rows, settled, discounts = list[list[str | Text]](), True, []
-    guarantees = []
+    guarantees: dict[bool, list[str]] = {True: [], False: []}  # By whether they are ν.
     for own in (sorted(group, key=lambda i: i.discount or 0) for group in groups):
         discounts = [show_discount(i.discount) for i in own]
         for name in own[0].scenarios:
@@ -117,8 +134,21 @@ def _show_discounts(groups: Iterable[Sequence[Implementation]]) -> None:
                 text = ("" if outcome.settled else "~") + figure(outcome.simulated)
                 is_best = figure(outcome.simulated) == figure(lowest)
                 rows[-1].append(Text(f"{text}*", "bold green") if is_best else f"{text} ")
-        guarantees.append(f"{own[0].cost} {figure(min(map(worst_guarantee, own)))}")
+        least = upper_figure(min(map(worst_guarantee, own)))
+        guarantees[any(map(_has_optimal_guarantee, own))].append(f"{own[0].cost} {least}")
     _heading("Simulated average cost, by discount")
     show_in_parts(["cost", "scenario", *discounts], rows, 2)
     tell("* best for the scenario" + ("" if settled else "; ~ the average has not settled"))
-    tell(f"The lowest guarantee, ν: {', '.join(guarantees)}.")
+    if guarantees[True]:
+        tell(f"The lowest guarantee, ν: {', '.join(guarantees[True])}.")
+    if guarantees[False]:
+        tell(
+            f"The lowest guarantee among these: {', '.join(guarantees[False])}. "
+            "The objective guarded gives the lowest that is possible."
+        )
+
+
+def _has_optimal_guarantee(implementation: Implementation) -> bool:
+    """Whether it is ν, the value of the mean-payoff game. Any other guarantee may be higher."""
+    is_mean_payoff = (implementation.objective, implementation.discount) == ("worst", 1)
+    return is_mean_payoff or OBJECTIVES[implementation.objective].promises

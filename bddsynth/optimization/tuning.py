@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ..policies.criterion import Criterion
-from ..text import figure
+from ..text import figure, upper_figure
 from .figures import Implementation, criterion_of, mean_simulated, worst_guarantee
 
 NEAR_TIE = 0.02  # Within this share of the lowest score, tuning prefers the better guarantee.
@@ -34,7 +34,7 @@ def given_up(chosen: Implementation, candidates: Sequence[Implementation]) -> st
     lowest, lacks = min(candidates, key=score), []
     if worst_guarantee(chosen) > worst_guarantee(safest) + 1e-6 * abs(worst_guarantee(safest)):
         lacks.append(
-            f"It gives up the best guarantee: {figure(worst_guarantee(safest))}, with "
+            f"It gives up the best guarantee: {upper_figure(worst_guarantee(safest))}, with "
             f"{criterion_of(safest)}, which scores {figure(score(safest))} against "
             f"{figure(score(chosen))}."
         )
@@ -42,7 +42,7 @@ def given_up(chosen: Implementation, candidates: Sequence[Implementation]) -> st
         more = (score(chosen) - score(lowest)) / abs(score(lowest))
         lacks.append(
             f"It gives up {more:.1%} of real cost against {criterion_of(lowest)}, "
-            f"whose guarantee is {figure(worst_guarantee(lowest))}."
+            f"whose guarantee is {upper_figure(worst_guarantee(lowest))}."
         )
     return " ".join(lacks) or "It gives up nothing: no other has a better guarantee or real cost."
 

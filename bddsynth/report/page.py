@@ -11,13 +11,13 @@ from ..optimization.figures import Implementation, criterion_of
 from ..optimization.objectives import OBJECTIVES
 from ..policies.criterion import show_discount
 from ..runs.run import Run, folder_of
-from ..runs.summary import by_cost, describe_costs, describe_stress, size_rows
+from ..runs.summary import by_cost, describe_costs, describe_starts, describe_stress, size_rows
 from ..runtime.files import SIGNATURE, PathLike, write_text
 from ..runtime.progress import Progress, Reporter, silent
 from ..simulation.traces import Trace, simulate
 from ..storage.stress import load_attack
 from ..synthesis.controller import Controller
-from ..text import figure
+from ..text import figure, upper_figure
 from . import html
 from .drawing import draw_trace, shown_steps
 from .figures import cost_figure, winning_slices
@@ -60,6 +60,7 @@ def _overview(controller: Controller) -> Iterator[str]:
         for key, value in size_rows(controller)
     )
     yield f"<dl>{''.join(facts)}</dl>"
+    yield from (html.tag("p", line) for line in describe_starts(controller))
     yield html.picture(
         winning_slices(controller),
         "Slices of the winning set through the first scenario's start (+). Grey cells lose.",
@@ -107,7 +108,7 @@ def _comparison(implementations: Sequence[Implementation], best: Implementation)
         ]
         for outcome in own.scenarios.values():
             cells.append(figure(outcome.simulated) + ("" if outcome.settled else " (not settled)"))
-            cells += [figure(outcome.guarantee), *[str(outcome.steps)] * has_steps]
+            cells += [upper_figure(outcome.guarantee), *[str(outcome.steps)] * has_steps]
         rows.append(html.row([*cells, f"{own.seconds:.2f}"], best=own is best))
     headings = [
         "objective",

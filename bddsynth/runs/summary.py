@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
+from ..model import grid
 from ..model.problem import Model
 from ..optimization import tuning
 from ..optimization.figures import (
@@ -15,7 +16,7 @@ from ..optimization.figures import (
 )
 from ..storage.implementations import facts_of
 from ..synthesis.controller import Controller
-from ..text import counted, figure
+from ..text import counted, figure, lower_figure, upper_figure
 from ..verification.attacks import Stress
 
 
@@ -28,6 +29,7 @@ def controller_summary(controller: Controller, reused: Sequence[str] = ()) -> di
         "transitions": controller.transitions,
         "winning_states": controller.winning_states,
         "winning_pairs": controller.winning_pairs,
+        "starts": winning_starts(controller),
         "goal": model.goal.kind,
         "target_states": controller.target_states,
         "most_steps": controller.most_steps,
@@ -62,11 +64,28 @@ def run_summary(
     return summary
 
 
+def winning_starts(controller: Controller) -> dict[str, bool]:
+    scenarios = controller.model.scenarios
+    return {name: bool(controller.contains(own.state)) for name, own in scenarios.items()}
+
+
+def describe_starts(controller: Controller) -> list[str]:
+    """A sentence for each scenario."""
+    model = controller.model
+    return [
+        f"The start of scenario {name!r} wins."
+        if wins
+        else f"The start of scenario {name!r} loses: "
+        f"{grid.describe(model.states, model.scenarios[name].state)} is outside the winning set."
+        for name, wins in winning_starts(controller).items()
+    ]
+
+
 def describe_costs(model: Model, implementation: Implementation) -> str:
     """The simulated cost beside the guarantee."""
     outcomes = implementation.scenarios.values()
     simulated = figure(mean_simulated(implementation))
-    most = figure(worst_guarantee(implementation))
+    most = upper_figure(worst_guarantee(implementation))
     if model.goal.has_totals:
         steps = counted(max(own.steps or 0 for own in outcomes), "step")
         return f"It costs {simulated} in simulation, and at most {most}, in at most {steps}."
@@ -86,14 +105,15 @@ def stress_summary(found: Stress) -> dict[str, Any]:
 
 
 def describe_stress(facts: Mapping[str, Any]) -> str:
-    attained, guarantee = figure(facts["attained"]), figure(facts["guarantee"])
+    attained, guarantee = lower_figure(facts["attained"]), upper_figure(facts["guarantee"])
     verdict = (
         f"The true worst case lies between {attained}, which the plant attained, "
         f"and the guarantee {guarantee}."
     )
     if facts.get("left"):
         verdict = (
-            f"Every run that was found takes an exit, and costs up to {attained} until then. "
+            "Every run that was found takes an exit, and costs up to "
+            f"{upper_figure(facts['attained'])} until then. "
             f"The guarantee {guarantee} is about runs that go on for ever."
         )
     return f"{verdict} The plant could follow {facts['followed']:.0%} of the adversary's moves."

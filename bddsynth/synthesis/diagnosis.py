@@ -16,6 +16,7 @@ from ..model.grid import StateAxis
 from ..model.problem import Model
 from ..symbolic.fixed_points import FixedPoint
 from .legs import Leg
+from .regions import borders_on_edges, safe_regions
 
 _SAMPLES = 2000
 _SUGGEST = "`bddsynth suggest` searches for a grid on which a controller exists."
@@ -45,7 +46,9 @@ def explain_empty(
             f"No cell lies wholly inside {culprit}; a cell that touches the border is not safe. "
             f"Try a smaller step, or a wider safe set. {_SUGGEST}"
         )
-        return "\n".join(lines)
+        regions = safe_regions(model)
+        at_fault = {key: regions[key] for key in impossible if key in regions}
+        return "\n".join([*lines, *borders_on_edges(model, at_fault or regions)])
 
     if history[-1:] == [0]:
         cells = f"cells of {keys[0]}" if model.goal.kind == "settle" else "safe cells"
@@ -92,7 +95,8 @@ def _causes(
             f"  {abstraction.unenclosed:,} pairs are blocked because their flow has no enclosure: "
             "the dynamics are undefined or blow up there"
         )
-    advice = [*_advice(model, views, target or {}), _SUGGEST]
+    borders = borders_on_edges(model, {**model.goal.regions, **safe_regions(model)})
+    advice = [*borders, *_advice(model, views, target or {}), _SUGGEST]
     return [*lines, "Try:", *(f"  - {line}" for line in advice)]
 
 
@@ -104,7 +108,8 @@ def _views(model: Model, factor: Factor, safe: Mapping[str, Predicate]) -> list[
     for row, axis in enumerate(factor.writes):
         state = model.states[axis]
         own = safe.get(f"safe.{state.name}")
-        centres = state.centres if own is None else state.centres[own.holds]
+        # A whole turn of a periodic state is a condition on no axis.
+        centres = state.centres[own.holds] if own and own.axes == (axis,) else state.centres
         if (kept := np.isfinite(image.low[row])).any():
             start = tile.centres[factor.states.index(axis), kept]
             low, high = image.low[row, kept] - state.margin, image.high[row, kept] + state.margin

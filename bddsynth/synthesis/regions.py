@@ -1,16 +1,24 @@
-"""The regions of a goal, as sets of cells."""
+"""Regions as sets of cells, and the rows of cells that their borders cost."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
 
 from ..abstraction.cellwise import Predicate, cell_predicates, region_predicates
 from ..arrays import Array
 from ..errors import ModelError
+from ..language.expression import Expr, apply, evaluate, number, variable
 from ..model import grid
+from ..model.grid import StateAxis
 from ..model.problem import Model
 from ..symbolic.diagram import Diagram, count_points, to_points
 from ..symbolic.encoding import Encoding
 from ..symbolic.packages import new_manager
 from ..symbolic.relation import cells_of
+
+_MOST_NAMED = 6  # Of the borders in one message.
+_CONDITIONS = ("min", "max", "le", "lt")
 
 
 def goal_regions(model: Model) -> list[list[Predicate]]:
@@ -19,9 +27,12 @@ def goal_regions(model: Model) -> list[list[Predicate]]:
     for key, region in model.goal.regions.items():
         own = region_predicates(model, region)
         if not count_cells(model, own):
-            raise ModelError(f"{key}: holds no whole cell. {_what_to_change(model, own)}")
+            cause = f"{key}: holds no whole cell. {_what_to_change(model, own)}"
+            raise ModelError(" ".join([cause, *borders_on_edges(model, {key: region})]))
         if not count_cells(model, own + safe):
-            raise ModelError(f"{key}: none of its cells is safe. Move it, or relax [safe].")
+            cause = f"{key}: none of its cells is safe. Move it, or relax [safe]."
+            borders = borders_on_edges(model, {key: region} | safe_regions(model))
+            raise ModelError(" ".join([cause, *borders]))
         regions.append(own + safe)
     return regions
 
@@ -34,6 +45,74 @@ def count_cells(model: Model, predicates: Iterable[Predicate]) -> int:
 
 def list_cells(model: Model, predicates: Iterable[Predicate]) -> Array:
     return to_points(*_cells(model, predicates))
+
+
+def safe_regions(model: Model) -> dict[str, Expr]:
+    """The parts of the safe set as conditions, keyed by where the file states them."""
+    ranges = {}
+    for name, (low, high) in model.safe_ranges.items():
+        x, low, high = variable(name), max(low, -1e300), min(high, 1e300)
+        ranges[f"safe.{name}"] = apply("min", apply("le", low, x), apply("le", x, high))
+    return ranges | dict(model.safe_conditions)
+
+
+def borders_on_edges(model: Model, regions: Mapping[str, Expr]) -> list[str]:
+    """For each region and state, advice on the rows of cells that only touch the region's border.
+
+    Cells are widened against rounding, so such a row is lost although it seems to fit exactly.
+    """
+    axes = {state.name: state for state in model.states}
+    found: dict[tuple[str, str], set[tuple[float, float]]] = {}
+    for key, region in regions.items():
+        for condition, wanted in _one_variable_parts(region):
+            (name,) = condition.variables
+            for border in _touched(axes[name], condition, wanted) if name in axes else ():
+                found.setdefault((key, name), set()).add(border)
+    lines = []
+    for (key, name), own in list(found.items())[:_MOST_NAMED]:
+        borders = sorted(own)[:_MOST_NAMED]
+        at, to = (" and ".join(f"{pair[k]:.15g}" for pair in borders) for k in (0, 1))
+        widened = ", widened by the measurement error," if axes[name].measurement_error else ""
+        lines.append(
+            f"The border of {key} at {name} = {at} lies on cell edges{widened} and so loses the "
+            f"row of cells that touches it. Move it by a hair, to {to}, or choose a grid whose "
+            "edges miss it."
+        )
+    if len(found) > _MOST_NAMED:
+        lines.append(f"The same goes for {len(found) - _MOST_NAMED:,} more.")
+    return lines
+
+
+def _one_variable_parts(region: Expr) -> Iterator[tuple[Expr, bool]]:
+    """The largest parts that are about one variable, each with the truth that it should have."""
+    stack, seen = [(region, True)], set()
+    while stack:
+        part, wanted = item = stack.pop()
+        if item in seen:
+            continue
+        seen.add(item)
+        if len(part.variables) == 1:
+            yield item
+        elif part.op in ("min", "max"):
+            stack += [(arg, wanted) for arg in part.args if arg.op in _CONDITIONS]
+        elif part.op == "le" and part.args[0].op in _CONDITIONS and part.args[1] is number(0.5):
+            stack.append((part.args[0], not wanted))  # This is how `not` and `avoid` are written.
+
+
+def _touched(axis: StateAxis, condition: Expr, wanted: bool) -> Iterator[tuple[float, float]]:
+    """The edges at which the condition ends, and for each a border that would keep the cell."""
+
+    def holds(offset: float) -> Array:
+        return evaluate([condition], {axis.name: axis.wrapped(axis.centres + offset)})[0] == wanted
+
+    reach, hair = axis.step / 2 + axis.measurement_error, 2 * axis.guard
+    nudge = 10.0 ** math.ceil(math.log10(max(axis.step / 1000, 2 * hair)))
+    digits = 5 - round(math.log10(nudge))
+    inside = holds(0) & holds(hair - reach) & holds(reach - hair)
+    for side in (-1, 1):
+        lost = np.flatnonzero(inside & ~holds(side * (reach + hair)))
+        for edge in (axis.centres[lost[:_MOST_NAMED]] + side * reach).tolist():
+            yield round(edge, digits) + 0.0, round(edge + side * nudge, digits)
 
 
 def _cells(model: Model, predicates: Iterable[Predicate]) -> tuple[Encoding, Diagram]:
