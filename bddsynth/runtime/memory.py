@@ -1,5 +1,7 @@
 """The memory limit: stages ask before they allocate, so a run ends with a message, not a kill."""
 
+import math
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -55,10 +57,23 @@ def readable(size: float) -> str:
     return f"{size:.0f} bytes"
 
 
+def address_space_left() -> float:
+    """Bytes that `ulimit -v` still allows. What is only reserved counts against it too."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if allowed == resource.RLIM_INFINITY:
+        return math.inf
+    return max(allowed - psutil.Process().memory_info().vms, 0)
+
+
 @cache
 def _machine_limit() -> int:
     """Nine tenths of what this process could have when it first asked."""
-    reachable = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    free = min(psutil.virtual_memory().available, address_space_left())
+    reachable = free + psutil.Process().memory_info().rss
     return int(0.9 * min([reachable, *group_limits(_OWN_GROUPS, _GROUPS)]))
 
 

@@ -12,8 +12,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from typing import Any, TypeVar, cast
+
+import psutil
 
 from . import interrupts, settings
 
@@ -132,8 +135,11 @@ def _start(parent: int) -> None:
 
 
 def _leave_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(1)
+    """Watch the parent itself: on Windows, `getppid` goes on naming one that has died."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)  # It can tell a later process with the same number.
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(1)
     os._exit(1)
 
 

@@ -1,0 +1,99 @@
+"""Address space, and the lives of workers."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from bddsynth.runtime.teams import Processes
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
+
+
+def output(code, limit=None, **environment):
+    if limit:
+        code = f"import resource; resource.setrlimit(resource.RLIMIT_AS, ({limit},) * 2)\n{code}"
+    return subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
+
+
+@on_linux
+def test_the_default_limit_respects_the_address_space():
+    code = "from bddsynth.runtime import memory; print(memory.limit())"
+    assert 0 < int(output(code, limit=10**9)) <= 0.9 * 10**9
+
+
+@on_linux
+def test_oxidd_runs_in_little_address_space():
+    pytest.importorskip("oxidd")
+    code = """
+import bddsynth
+model = bddsynth.build_model(
+    time="discrete", states={"x": {"range": (-1, 1), "step": 0.1}},
+    inputs={"u": {"values": (-0.3, 0, 0.3)}}, dynamics={"x": "x/2 + u"},
+    goal={"reach": {"x": (-0.3, 0.3)}},
+)
+print({bddsynth.synthesize(model).winning_states for _ in range(20)})
+"""
+    assert output(code, limit=8_000_000 * 1024, BDDSYNTH_BDD="oxidd").strip() == b"{21}"
+
+
+@on_linux
+def test_small_managers_reserve_little():
+    pytest.importorskip("oxidd")
+    code = """
+import os, psutil
+from bddsynth.symbolic.oxidd_manager import OxiddManager
+before = psutil.Process().memory_info().vms
+kept = [OxiddManager("ab", budget, 1024) for budget in (None, 10**10)]
+assert "OXIDD_STACK_SIZE" not in os.environ
+print(psutil.Process().memory_info().vms - before)
+"""
+    assert int(output(code, MALLOC_ARENA_MAX="1")) < 50e6
+
+
+def test_oxidds_stack_is_deep_enough_for_many_variables():
+    pytest.importorskip("oxidd")
+    code = """
+from bddsynth.symbolic.oxidd_manager import OxiddManager
+names = [str(k) for k in range(10_000)]
+manager = OxiddManager(names, None, 1024)
+even, odd = (manager.cube(dict.fromkeys(names[k::2][::-1], True)) for k in (0, 1))
+print(manager.size(manager.and_exists(even, odd, names[-1:])))
+"""
+    assert int(output(code)) == 10_000
+
+
+def test_loky_lets_a_worker_grow():
+    def allowed_growth(_):
+        from loky import process_executor
+
+        return process_executor._MAX_MEMORY_LEAK_SIZE
+
+    team = Processes(1)
+    try:
+        assert team.call(allowed_growth, team.place([None])) == [10**15]
+    finally:
+        team.close()
+
+
+def test_a_worker_leaves_with_its_parent_even_if_getppid_never_changes():
+    parent = subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE)
+    code = f"""
+import os, time
+from bddsynth.runtime import teams
+os.getppid = lambda: {parent.pid}
+teams._start({parent.pid})
+print(flush=True)
+time.sleep(600)
+"""
+    with parent, subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as worker:
+        try:
+            worker.stdout.readline()
+            with pytest.raises(subprocess.TimeoutExpired):
+                worker.wait(0.3)
+            parent.kill()
+            assert worker.wait(60) == 1
+        finally:
+            worker.kill()
+            parent.kill()
