@@ -19,6 +19,7 @@ from bddsynth.runs.summary import (
     describe_costs,
     describe_starts,
     size_rows,
+    winning_starts,
 )
 from bddsynth.text import counted, figure, printable, upper_figure
 
@@ -37,8 +38,7 @@ def show_run(run: Run, found: Sequence[Implementation], tuned: bool) -> None:
         kept += [counted(count, "implementation")] if (count := count_reused(run, found)) else []
         tell(f"Reused from the folder: {', '.join(kept)}.")
     tell(describe_bound(controller))
-    for line in describe_starts(controller):
-        tell(line)
+    _show_starts(run, in_short=bool(found))
     if found and controller.model.goal.has_totals:
         _show_totals(found)
     elif len({i.objective for i in found}) > 1 or tuned:
@@ -55,6 +55,15 @@ def show_run(run: Run, found: Sequence[Implementation], tuned: bool) -> None:
         facts = describe_costs(controller.model, best)
         tell(f"{facts} {tuning.given_up(best, own)}" if tuned else facts, indent=2)
     _show_next(run, chosen)
+
+
+def _show_starts(run: Run, *, in_short: bool) -> None:
+    starts = winning_starts(run.controller)
+    if in_short and starts and all(starts.values()):
+        tell("The start of every scenario wins.")
+        return
+    for line in describe_starts(run.controller):
+        tell(line)
 
 
 def _show_next(run: Run, chosen: Sequence[Implementation]) -> None:

@@ -67,6 +67,7 @@ def test_starts(command):
     given = [command, CASES / "rounded_bound.toml", "--set", "scenarios.far={start={x=50}}"]
     assert document(*given)["starts"] == {"home": True, "far": False}
     assert "'home' wins. The start of scenario 'far' loses: x = 50" in words(*given)
+    assert re.search(r"start of (every scenario|scenario 'home') wins", words(*given[:2]))
 
 
 def test_whole_turn():

@@ -140,7 +140,7 @@ def test_help_imports_no_numerics():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-@pytest.mark.filterwarnings("ignore:A worker stopped")
+@pytest.mark.filterwarnings("ignore:A worker was restarted")
 def test_a_replaced_worker_gets_its_slice_again():
     def process_and(thing):
         return os.getpid(), thing
