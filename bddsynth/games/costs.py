@@ -20,6 +20,11 @@ from ..runtime import memory
 from ..synthesis.pairs import Pairs
 
 _NOTHING = 1e-100  # Below this, a cost is the intervals' room for underflow.
+#: No cost may be larger in size, so that nothing made of costs overflows. A total sums fewer than
+#: 2^31 of them. A bias sums two for each of fewer than 2^31 moves, in each of fewer than 2^18
+#: rounds. A discounted error divides a few by 1 - discount, which is at least 2^-53. A credit is
+#: a difference of biases, or 2^10 costs. The largest double is over 2^64 times this limit.
+LARGEST_COST = 1e288
 
 
 class CostTable(NamedTuple):
@@ -96,7 +101,8 @@ def tabulate(
             groups.setdefault(axes_in(model, [term]), []).append(term)
     for axes, group in groups.items():
         values = judge(total(group), [model.axes[axis] for axis in axes])
-        pair = sum_up(pair, values[pairs.numbers_on(model, axes)])
+        with np.errstate(all="ignore"):  # What overflows is refused below.
+            pair = sum_up(pair, values[pairs.numbers_on(model, axes)])
 
     kind, change = np.zeros(len(pairs.cells), dtype=np.int64), np.zeros((1, model.input_count, 1))
     if with_memory.variables:
@@ -106,15 +112,25 @@ def tabulate(
         used, kind = np.unique(numbers, return_inverse=True)
         change = values.reshape(-1, model.input_count, model.input_count)[used]
 
-    table = CostTable(pair, change, kind)
-    finite = np.isfinite(pair) & np.isfinite(change.sum(axis=2))[kind[pairs.rows], pairs.inputs]
-    if not finite.all():
-        p = finite.argmin()
+    sizes = np.maximum(np.abs(pair), np.abs(change).max(axis=2)[kind[pairs.rows], pairs.inputs])
+    if not (usable := sizes <= LARGEST_COST).all():
+        p = usable.argmin()
         point = [*grid.points(model.states, pairs.cells[[pairs.rows[p]]])[:, 0]]
         where = grid.describe(model.axes, [*point, *model.input_values[pairs.inputs[p]]])
-        raise ModelError(f"costs.{name}: is undefined or unbounded in the winning cell at {where}")
-    np.nan_to_num(change, copy=False, nan=0, posinf=0, neginf=0)  # On edges that do not exist.
-    return table
+        check_size(name, float(sizes[p]), f" in the winning cell at {where}")
+    change[~(np.abs(change) <= LARGEST_COST)] = 0  # On edges that do not exist.
+    return CostTable(pair, change, kind)
+
+
+def check_size(name: str, size: float, where: str = "") -> None:
+    """Refuse a cost that is not finite, or whose sums might not be."""
+    if not math.isfinite(size):
+        raise ModelError(f"costs.{name}: is undefined or unbounded{where}")
+    if size > LARGEST_COST:
+        raise ModelError(
+            f"costs.{name}: has the size {size:.3g}{where}, so its sums may overflow. Keep it "
+            f"below {LARGEST_COST:g}: scale it down, or state what must never happen under [safe]."
+        )
 
 
 def at_centres(expression: Expr, axes: Sequence[Axis]) -> Array:

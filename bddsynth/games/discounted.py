@@ -51,6 +51,8 @@ def solve_discounted(
             # The step is a contraction, so its result is this close to the fixed point.
             rounding = _ROUNDING * (unit + float(np.abs(play.worst).max()))
             error = (discount * residual + rounding) / (1 - discount)
+            if not np.isfinite(error):  # The residuals pass over a NaN, but `rounding` does not.
+                raise CheckFailedError(f"the game with discount {discount:g} has no finite value")
             tie = whole.times(max(TIE * (1 - discount), 16 * _ROUNDING))
             strategy = play.final_strategy(play.worst, weights, tie)
             return DiscountedSolution(strategy, play.worst, error)

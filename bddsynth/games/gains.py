@@ -80,4 +80,6 @@ def certified(play: Play, found: Evaluation) -> Evaluation:
     gains = np.nextafter(found.gains + gains * (1 + _ROUNDING), np.inf)
     for k in range(1, len(gains)):  # The classes keep their order.
         gains[k] = max(gains[k], np.nextafter(gains[k - 1], np.inf))
+    if not (np.isfinite(gains).all() and np.isfinite(found.bias).all()):
+        raise CheckFailedError("a strategy's gain or bias is not finite, so it bounds nothing")
     return replace(found, gains=gains)

@@ -35,6 +35,7 @@ def likely_route(games: CostGames, criterion: Criterion, progress: Reporter) -> 
 
 def _fewest_steps(games: CostGames, criterion: Criterion, each: float) -> Route:
     """Every step costs the same, so the ranks are the solution. That needs no arena."""
+    costs.check_size(criterion.cost, each)
     (leg,) = games.controller.legs
     playing = leg.wins & (leg.ranks > 0)
     table = np.full(len(playing), -1, dtype=np.int16)
