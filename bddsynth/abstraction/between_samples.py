@@ -6,8 +6,6 @@ arithmetic proves the condition on all of its boxes. A given growth bound plays 
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +13,12 @@ import numpy as np
 from ..arrays import Array
 from ..language.expression import Expr, apply, fold, variable
 from ..model import grid
-from ..model.grid import StateAxis
 from ..model.problem import Model
 from ..numerics.program import Bounds, Program
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
-from .cellwise import Predicate, cell_predicates, numbers_from
+from .cellwise import Predicate, cell_predicates, inside_ranges, numbers_from
+from .exits import exit_predicates
 from .flows import FlowImager
 from .structure import Factor, axes_in, influences, only_shifts
 from .tile import Tile
@@ -33,7 +31,8 @@ def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Pred
     """A pair is safe when it meets all of these. They are keyed by where the file states them."""
     at_samples = cell_predicates(model)
     if not model.between_samples:
-        return at_samples
+        return at_samples | exit_predicates(model, progress)
+    # The way includes its end, under the pair's input. So it covers a sample beyond an exit too.
     groups: dict[tuple[int, ...], dict[str, Expr]] = {}
     conditions = _conditions(model)
     for key, condition in sorted(conditions.items(), key=lambda c: -len(_reads(model, c[1]))):
@@ -144,7 +143,7 @@ class _Judge:
                     low = np.nextafter(low + centres, -np.inf)
                     high = np.nextafter(high + centres, np.inf)
                 values[model.states[state].name] = low, high
-        proved = [self.program(piece)[0][0] == 1 for piece in _inside_ranges(self.watched, values)]
+        proved = [self.program(piece)[0][0] == 1 for piece in inside_ranges(self.watched, values)]
         return np.asarray(np.all(proved, axis=(0, 1)))
 
 
@@ -155,22 +154,3 @@ class _Way(NamedTuple):
     def as_one_slice(self) -> "_Way":
         hull = [self.tubes[:, 0].min(axis=0), self.tubes[:, 1].max(axis=0)]
         return _Way(np.array([hull]), self.position)
-
-
-def _inside_ranges(
-    states: Sequence[StateAxis], values: dict[str, Bounds]
-) -> Iterator[dict[str, Bounds]]:
-    """Conditions see a periodic state inside its range, so a box on the seam is two boxes."""
-    periodic = [state for state in states if state.periodic]
-    for pieces in product(*(_two_pieces(state, *values[state.name]) for state in periodic)):
-        yield values | {state.name: piece for state, piece in zip(periodic, pieces, strict=True)}
-
-
-def _two_pieces(state: StateAxis, low: Array, high: Array) -> tuple[Bounds, Bounds]:
-    rounding = 2.0**-48 * (np.abs(low) + np.abs(high) + state.period)
-    low, high = low - rounding, high + rounding
-    shift = np.floor((low - state.low) / state.period) * state.period
-    low, high = low - shift, high - shift
-    first, crosses = (low, np.minimum(high, state.high)), high >= state.high
-    beyond = np.minimum(high - state.period, state.high)
-    return first, (np.where(crosses, state.low, low), np.where(crosses, beyond, first[1]))

@@ -1,17 +1,16 @@
 """Computing the abstraction, one factor and one tile at a time."""
 
-import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import ModelError
 from ..model.problem import Model
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
@@ -23,11 +22,11 @@ from .flows import FlowImager
 from .growth_bound import Growth
 from .maps import MapImager
 from .one_way import OneWay
+from .passages import Passages, proved_boxes
 from .sieve import Sieve
 from .structure import Factor, Subsystem, find_factors
 from .tile import Blocks, Image, Imager, Tile
 
-_PROOF_ROUNDS = 4
 _FIRST_TILE, _LARGEST_TILE = 1 << 10, 1 << 15  # Floats exist for this many pairs at a time.
 _TILE_SECONDS = 0.4
 
@@ -40,11 +39,16 @@ class Job:
     factor: Factor
     imager: Imager
     one_way: OneWay | None = None
+    uncut: bool = False  # Whether a box keeps its cells beyond an exit.
 
     @staticmethod
     def derived(model: Model, factor: Factor) -> "Job":
         imager = imager_for(model, factor, sieve=Sieve(model, factor))
         return Job(model, factor, imager, OneWay(model, factor))
+
+    @property
+    def index_type(self) -> type[np.integer[Any]]:
+        return np.int32 if self.uncut else index_type(self.model, self.factor)
 
     @property
     def blocks(self) -> Blocks:
@@ -56,30 +60,51 @@ class Job:
 class _Result:
     boxes: FactorBoxes
     unenclosed: int
-    passage: Array  # (2, states read, input combinations): the hull of the unblocked pairs' ways
+    passages: Passages  # With a given bound.
     seconds: float = 0.0
+    raised: tuple[str, ...] = ()
 
 
 def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
     factors = find_factors(model)
     memory.require(table_bytes(model, factors), "the successor boxes")
-    results, raised = [], list[str]()
-    with assemble() as team, np.errstate(all="ignore"):
-        for factor in factors:
-            progress(Progress("abstraction", 0, factor.size(model), "choosing the step"))
-            if model.growth_bound is None:
-                result = _compute(Job.derived(model, factor), team, progress)
-            else:
-                result, entries = _with_given_bound(model, factor, team, progress)
-                raised += entries
-            results.append(result)
+    results = _of_factors(model, factors, progress, uncut=False)
     return Abstraction(
         model,
         tuple(result.boxes for result in results),
         "derived" if model.growth_bound is None else "given",
         sum(result.unenclosed for result in results),
-        tuple(dict.fromkeys(raised)),
+        tuple(dict.fromkeys(entry for result in results for entry in result.raised)),
     )
+
+
+def uncut_boxes(model: Model, factors: Sequence[Factor], progress: Reporter) -> list[FactorBoxes]:
+    """The boxes of `abstract` for some of its factors, with the cells continued past the exits."""
+    size = sum(8 * len(factor.writes) * factor.size(model) for factor in factors)
+    memory.require(size, "the successor boxes beyond the exits")
+    return [result.boxes for result in _of_factors(model, factors, progress, uncut=True)]
+
+
+def _of_factors(
+    model: Model, factors: Sequence[Factor], progress: Reporter, *, uncut: bool
+) -> list[_Result]:
+    results = []
+    with assemble() as team, np.errstate(all="ignore"):
+
+        def under(factor: Factor, growth: Growth) -> tuple[_Result, Passages]:
+            job = Job(model, factor, imager_for(model, factor, growth), uncut=uncut)
+            result = _compute(job, team, progress)
+            return result, result.passages
+
+        for factor in factors:
+            progress(Progress("abstraction", 0, factor.size(model), "choosing the step"))
+            if model.growth_bound is None:
+                job = replace(Job.derived(model, factor), uncut=uncut)
+                results.append(_compute(job, team, progress))
+            else:
+                result, growth = proved_boxes(model, factor, partial(under, factor))
+                results.append(replace(result, raised=growth.raised))
+    return results
 
 
 def depends_on_safe_set(model: Model) -> bool:
@@ -104,41 +129,17 @@ def imager_for(
     if model.growth_bound is None:
         return affine_imager(model, factor) if system.is_affine else enclose(model, factor)
     growth = growth or growth_bound.checked(model, factor)
-    radius = growth_bound.final_radius(model, factor, growth)
     if system.is_affine:
-        return affine_imager(model, factor, radius)
-    return growth_bound.GrowthImager(
-        enclose(model, factor, whole_cell=False),
-        radius[:, [system.rows.index(state) for state in factor.writes]].T,
-        growth_bound.largest_radius(model, factor, growth).T,
-    )
-
-
-def _with_given_bound(
-    model: Model, factor: Factor, team: teams.Team, progress: Reporter
-) -> tuple[_Result, tuple[str, ...]]:
-    """Boxes from the bound, which must also hold wherever the plant goes between two samples."""
-    growth = growth_bound.checked(model, factor)
-    for _ in range(_PROOF_ROUNDS):
-        result = _compute(Job(model, factor, imager_for(model, factor, growth)), team, progress)
-        # There is no passage in discrete time, nor where the Jacobian is the same everywhere.
-        if np.isnan(result.passage).all() or growth.covers(
-            growth_bound.prove(model, factor, result.passage)
-        ):
-            return result, growth.raised
-        roomy = result.passage + 0.1 * (result.passage - result.passage[::-1])
-        growth = growth.joined(growth_bound.prove(model, factor, roomy))
-    raise ModelError(
-        "growth_bound.matrix: does not hold where the plant goes between two samples. "
-        "Raise it, or remove [growth_bound] to have a bound derived."
-    )
+        return affine_imager(model, factor, growth_bound.final_radius(model, factor, growth))
+    centre = enclose(model, factor, whole_cell=False)
+    return growth_bound.GrowthImager(model, factor, growth, centre)
 
 
 def _compute(job: Job, team: teams.Team, progress: Reporter) -> _Result:
     """Tiles grow until they take a moment each. Their size has no bearing on the result."""
     model, factor, blocks = job.model, job.factor, job.blocks
     pairs, size, handed_out = factor.size(model), _FIRST_TILE, deque[range]()
-    first, count = np.empty((2, len(factor.writes), pairs), dtype=index_type(model, factor))
+    first, count = np.empty((2, len(factor.writes), pairs), dtype=job.index_type)
 
     def tiles() -> Iterator[range]:
         at = 0
@@ -147,7 +148,7 @@ def _compute(job: Job, team: teams.Team, progress: Reporter) -> _Result:
             at = handed_out[-1].stop
             yield handed_out[-1]
 
-    unenclosed, passage = 0, _no_passage(job)
+    unenclosed, passages = 0, Passages.none(model, factor)
     names = ", ".join(model.states[state].name for state in factor.writes)
     with closing(team.map(tile_boxes, job, tiles())) as results:
         for result in results:
@@ -155,12 +156,11 @@ def _compute(job: Job, team: teams.Team, progress: Reporter) -> _Result:
             numbers = blocks.pairs(tile)
             first[:, numbers], count[:, numbers] = result.boxes.first, result.boxes.count
             unenclosed += result.unenclosed
-            passage[0] = np.fmin(passage[0], result.passage[0])
-            passage[1] = np.fmax(passage[1], result.passage[1])
+            passages = passages.joined(result.passages)
             fitting = len(numbers) * _TILE_SECONDS / max(result.seconds, 1e-6)
             size = int(np.clip(fitting, _FIRST_TILE, min(8 * size, _LARGEST_TILE)))
             progress(Progress("abstraction", tile.stop * pairs // blocks.count, pairs, names))
-    return _Result(FactorBoxes(factor, first, count), unenclosed, passage)
+    return _Result(FactorBoxes(factor, first, count), unenclosed, passages)
 
 
 def tile_boxes(job: Job, blocks: range | Array) -> _Result:
@@ -169,18 +169,12 @@ def tile_boxes(job: Job, blocks: range | Array) -> _Result:
     with np.errstate(all="ignore"):
         image = job.imager(tile)
         boxes = _cells_met(job, tile, image)
-    passage = _no_passage(job)
+    passages = Passages.none(model, factor)
     if image.passage is not None and model.growth_bound is not None:
-        relevant = boxes.count[0] > 0
-        for state in factor.gridded:
-            low, high = model.safe_ranges.get(model.states[state].name, (-np.inf, np.inf))
-            centres = tile.centres[factor.states.index(state)]
-            relevant &= (low <= centres) & (centres <= high)
-        for row in range(len(factor.states)):
-            np.fmin.at(passage[0, row], tile.inputs[relevant], image.passage[0, row, relevant])
-            np.fmax.at(passage[1, row], tile.inputs[relevant], image.passage[1, row, relevant])
+        unblocked = boxes.count[0] > 0
+        passages = Passages.of(model, factor, tile[unblocked], image.passage[..., unblocked])
     unenclosed = int((~np.isfinite(image.low + image.high)).any(axis=0).sum()) - image.skipped
-    return _Result(boxes, unenclosed, passage, time.perf_counter() - started)
+    return _Result(boxes, unenclosed, passages, time.perf_counter() - started)
 
 
 def _cells_met(job: Job, tile: Tile, image: Image) -> FactorBoxes:
@@ -194,13 +188,9 @@ def _cells_met(job: Job, tile: Tile, image: Image) -> FactorBoxes:
         first[row], count[row] = (
             spans.as_shift(axis, start, end) if shifted else spans.on_axis(model, state, start, end)
         )
-    allowed = count.all(axis=0) & np.isfinite(image.low + image.high).all(axis=0)
-    kind = index_type(model, factor)
+        if job.uncut and any(axis.exits):
+            first[row], count[row] = spans.as_shift(axis, np.where(count[row], start, np.nan), end)
+    allowed = (count > 0).all(axis=0) & np.isfinite(image.low + image.high).all(axis=0)
     return FactorBoxes(
-        factor, *(np.where(allowed, part, 0).astype(kind) for part in (first, count))
+        factor, *(np.where(allowed, part, 0).astype(job.index_type) for part in (first, count))
     )
-
-
-def _no_passage(job: Job) -> Array:
-    combinations = math.prod(job.model.axes[axis].size for axis in job.factor.inputs)
-    return np.full((2, len(job.factor.states), combinations), np.nan)

@@ -1,8 +1,9 @@
 """Bounds of an expression on every widened cell: what safe sets and costs are judged by."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..language.expression import Expr
 from ..model import grid
 from ..model.grid import Axis, StateAxis, limit_indices
 from ..model.problem import Model
-from ..numerics.program import Program
+from ..numerics.program import Bounds, Program
 from ..runtime import memory
 from .structure import axes_in
 
@@ -51,23 +52,29 @@ def cell_predicates(model: Model) -> dict[str, Predicate]:
                 (k,), (first <= index) & (index <= last)
             )
     for key, condition in model.safe_conditions.items():
-        predicates[key] = _surely(model, condition)
+        predicates[key] = surely(model, condition)
     return predicates
 
 
 def region_predicates(model: Model, region: Expr) -> list[Predicate]:
     """A cell is in the region when it meets all of these. Each has a small grid of its own."""
-    parts, stack = [], [region]
+    return [surely(model, part) for part in conjuncts(region)]
+
+
+def conjuncts(condition: Expr) -> list[Expr]:
+    """The conditions that `and` joins."""
+    parts, stack = [], [condition]
     while stack:
         part = stack.pop()
         if part.op == "min":
             stack += part.args
         else:
-            parts.append(_surely(model, part))
+            parts.append(part)
     return parts
 
 
-def _surely(model: Model, condition: Expr) -> Predicate:
+def surely(model: Model, condition: Expr) -> Predicate:
+    """Where the condition is proved on the whole widened cell."""
     axes = axes_in(model, [condition])
     may_fail = upper_bounds(1 - condition, [model.axes[axis] for axis in axes])
     return Predicate(axes, may_fail < 0.5)  # Where it is undefined, it does not hold.
@@ -109,3 +116,22 @@ def _pieces(axis: Axis) -> tuple[Array, Array, Array]:
     low = np.maximum(low[:, None] + shifts, axis.low).ravel()
     high = np.minimum(high[:, None] + shifts, axis.high).ravel()
     return np.repeat(cells, 3)[low <= high], low[low <= high], high[low <= high]
+
+
+def inside_ranges(
+    states: Sequence[StateAxis], values: dict[str, Bounds]
+) -> Iterator[dict[str, Bounds]]:
+    """Conditions see a periodic state inside its range, so a box on the seam is two boxes."""
+    periodic = [state for state in states if state.periodic]
+    for pieces in product(*(_two_pieces(state, *values[state.name]) for state in periodic)):
+        yield values | {state.name: piece for state, piece in zip(periodic, pieces, strict=True)}
+
+
+def _two_pieces(state: StateAxis, low: Array, high: Array) -> tuple[Bounds, Bounds]:
+    rounding = 2.0**-48 * (np.abs(low) + np.abs(high) + state.period)
+    low, high = low - rounding, high + rounding
+    shift = np.floor((low - state.low) / state.period) * state.period
+    low, high = low - shift, high - shift
+    first, crosses = (low, np.minimum(high, state.high)), high >= state.high
+    beyond = np.minimum(high - state.period, state.high)
+    return first, (np.where(crosses, state.low, low), np.where(crosses, beyond, first[1]))

@@ -1,5 +1,6 @@
 """Successors from the model's own growth bound, which is checked before it is believed."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,6 +13,7 @@ from ..model import grid
 from ..model.problem import Model
 from ..numerics.matrices import Matrices, flow, round_up
 from ..numerics.program import Program
+from . import regions
 from .structure import Factor, Subsystem
 from .supremum import supremum
 from .tile import Image, Imager, Tile, cell_radii, input_bounds
@@ -19,6 +21,7 @@ from .tile import Image, Imager, Tile, cell_radii, input_bounds
 #: A bound that touches the Jacobian cannot be proved as it stands, so entries are raised by this
 #: share of their size first. A bound is false where it is exceeded even then.
 _TOLERANCE = 1e-7
+_SHORT = 2.0**-6  # A time is short when the matrix times it, in cells, has no more than this norm.
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Growth:
     L: Array  # (combinations, rows, states read)
     w: Array  # (combinations, rows)
     raised: tuple[str, ...] = ()  # Entries that had to be raised beyond the tolerance.
+    within: Array | None = None  # A region. A pair whose passage is not inside it is blocked.
+    safe_cells_only: bool = False  # Whether cells outside the safe ranges are blocked.
 
     def covers(self, other: "Growth") -> bool:
         return bool((other.L <= self.L).all() and (other.w <= self.w).all())
@@ -37,37 +42,57 @@ class Growth:
         return Growth(np.maximum(self.L, other.L), np.maximum(self.w, other.w), raised)
 
 
-@dataclass(frozen=True)
 class GrowthImager:
-    """The centre's enclosure, widened by the growth bound's radius."""
+    """The centre's enclosure, widened by the growth bound's radius.
 
-    centre: Imager
-    radius: Array  # (states written, combinations)
-    widest: Array  # (states read, combinations): the largest radius during the period
+    A pair whose passage is not known gets no bounds, since the growth bound cannot be proved on it.
+    """
+
+    def __init__(self, model: Model, factor: Factor, growth: Growth, centre: Imager) -> None:
+        self._model, self._factor, self._growth, self._centre = model, factor, growth, centre
+        written = [Subsystem.of(model, factor).rows.index(state) for state in factor.writes]
+        self._radius = final_radius(model, factor, growth)[:, written].T
+        self._widest = None if model.discrete else largest_radius(model, factor, growth).T
 
     def __call__(self, tile: Tile) -> Image:
-        image = self.centre(tile)
-        radius, passage = self.radius[:, tile.inputs], image.passage
-        if passage is not None:
-            passage = passage + np.array([-1, 1])[:, None, None] * self.widest[:, tile.inputs]
-        return Image(image.low - radius, image.high + radius, passage)
+        image, within = self._centre(tile), self._growth.within
+        known, passage, skipped = np.ones(len(tile), dtype=np.bool_), None, 0
+        if self._widest is not None:
+            assert image.passage is not None
+            outward = np.array([-1, 1])[:, None, None]
+            passage = image.passage + outward * self._widest[:, tile.inputs]
+            passage = np.nextafter(passage, outward * np.inf)
+            known = np.asarray(np.isfinite(passage).all(axis=(0, 1)))
+            if within is not None:
+                known &= (outward * passage <= outward * within[..., tile.inputs]).all(axis=(0, 1))
+        if self._growth.safe_cells_only:
+            safe = in_safe_ranges(self._model, self._factor, tile)
+            known, skipped = known & safe, int((~safe).sum())
+        radius = np.where(known, self._radius[:, tile.inputs], np.nan)
+        return Image(image.low - radius, image.high + radius, passage, skipped)
 
 
-def safe_region(model: Model, factor: Factor) -> Array:
-    """The hull of the widened cells within the safe ranges: (2, states read, combinations)."""
-    sides = []
-    for state in (model.states[index] for index in factor.states):
-        low, high = model.safe_ranges.get(state.name, (-np.inf, np.inf))
-        low = max(low, state.centres[0] - state.radius)
-        high = min(high, state.centres[-1] + state.radius)
-        sides.append((low, high) if low <= high else (np.nan, np.nan))
-    combinations = len(input_bounds(model, factor)["#"][0])
-    return np.repeat(np.array(sides).T[:, :, None], combinations, axis=2)
+def in_safe_ranges(model: Model, factor: Factor, tile: Tile) -> Array:
+    """Flags the pairs whose widened cell is within the safe ranges of the sub-grid's states."""
+    inside = np.ones(len(tile), dtype=np.bool_)
+    for state in factor.gridded:
+        axis = model.states[state]
+        low, high = model.safe_ranges.get(axis.name, (-np.inf, np.inf))
+        cells = (low <= axis.widened[0]) & (axis.widened[1] <= high)
+        inside &= cells[tile.indices[factor.states.index(state)]]
+    return inside
 
 
 def checked(model: Model, factor: Factor) -> Growth:
     """The model's bound, proved on the safe ranges. A bound that is false there is refused."""
-    return prove(model, factor, safe_region(model, factor), refuse=True)
+    return prove(model, factor, _first_region(model, factor), refuse=True)
+
+
+def _first_region(model: Model, factor: Factor) -> Array:
+    """For affine dynamics, a proof on any region serves for all, unless that region is empty."""
+    if Subsystem.of(model, factor).is_affine:
+        return regions.whole_grid(model, factor)
+    return regions.safe_ranges(model, factor)
 
 
 def prove(model: Model, factor: Factor, region: Array, *, refuse: bool = False) -> Growth:
@@ -100,7 +125,7 @@ def prove(model: Model, factor: Factor, region: Array, *, refuse: bool = False) 
                     f"{value:.9g} at {at}. Correct the entry, "
                     "or remove [growth_bound] to have a bound derived."
                 )
-            if np.isinf(np.maximum(found.upper, 0)).any():
+            if not (found.upper < np.inf).all():
                 raise ModelError(
                     f"{key}: cannot be proved, because dynamics.{model.states[row].name} has a "
                     "step, or an unbounded or undefined slope, where the plant can be. "
@@ -127,7 +152,7 @@ def final_radius(model: Model, factor: Factor, growth: Growth) -> Array:
     """
     n = len(model.states)
     whole = Factor(tuple(range(n)), tuple(range(n)), tuple(range(n, len(model.axes))))
-    w = _disturbance_bound(model, whole, Subsystem.of(model, whole), safe_region(model, whole))
+    w = _disturbance_bound(model, whole, Subsystem.of(model, whole), _first_region(model, whole))
     stated = _after_period(model, whole, _given(model), w)
     rows = list(Subsystem.of(model, factor).rows)
     own = _after_period(model, factor, growth.L, growth.w)
@@ -135,8 +160,28 @@ def final_radius(model: Model, factor: Factor, growth: Growth) -> Array:
 
 
 def largest_radius(model: Model, factor: Factor, growth: Growth) -> Array:
-    """A bound on the radius during the period: without negative entries, it only grows."""
-    return _after_period(model, factor, np.maximum(growth.L, 0), growth.w)
+    """A bound on the radius at every instant of the period. Shape: (combinations, rows).
+
+    With the negative entries of L left out, the radius is no smaller and only grows, so its last
+    value is a bound. For a stiff plant that overflows, and it serves only for a short time h.
+    From there the time is doubled. L is not negative off its diagonal, so exp(L h) is nowhere
+    negative. If R bounds the radius up to h, then ``exp(L h) R + push(h)`` does from h to 2h.
+    """
+    start, rising = cell_radii(model, factor), np.maximum(growth.L, 0)
+    norm = (np.abs(growth.L) @ start / start).max() * model.sampling_time
+    doublings = max(math.frexp(norm / _SHORT)[1], 0)
+    h, w = math.ldexp(model.sampling_time, -doublings), Matrices.exact(growth.w[..., None])
+
+    def moved(radius: Array, gain: Matrices, push: Matrices) -> Array:
+        return round_up(gain.magnitude @ radius + push.magnitude, len(start))
+
+    largest = moved(start[:, None], *flow(Matrices.exact(rising), w, h, start))
+    gain, push = flow(Matrices.exact(growth.L), w, h, start)
+    for _ in range(doublings):
+        largest = np.maximum(largest, moved(largest, gain, push))
+        gain, push = gain @ gain, gain @ push + push
+    # Each of the two is a bound, or else NaN.
+    return np.fmin(largest[..., 0], _after_period(model, factor, rising, growth.w))
 
 
 def _after_period(model: Model, factor: Factor, L: Array, w: Array) -> Array:
@@ -177,11 +222,11 @@ def _disturbance_bound(model: Model, factor: Factor, system: Subsystem, region: 
     values = input_bounds(model, factor) | {d.name: (d.low, d.high) for d in system.disturbances}
     values |= {name: (region[0, i], region[1, i]) for i, name in enumerate(system.names)}
     w = np.abs(Program(system.disturbance_effect)(values)).max(axis=0).T
-    w[np.isnan(region).any(axis=(0, 1))] = 0
-    if np.isnan(w).any():
-        row = np.isnan(w).any(axis=0).argmax()
+    w[regions.is_empty(region)] = 0
+    if not np.isfinite(w).all():
+        row = np.isfinite(w).all(axis=0).argmin()
         raise ModelError(
             f"dynamics.{model.states[system.rows[row]].name}: the disturbances' effect has no "
-            "bound over the whole grid. Remove [growth_bound] to have a local bound derived."
+            "bound where the plant can be. Remove [growth_bound] to have a local bound derived."
         )
     return w

@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..language.calculus import jacobian
 from ..language.expression import Expr, apply, dot, substitute, variable
 from ..numerics.program import Bounds, Program
+from .regions import is_empty
 
 _MAX_BOXES = 200_000
 _MAX_SPLITS = 120
@@ -29,16 +30,17 @@ def supremum(
 ) -> Supremum:
     """Try to prove that `expression` stays at or below `ceiling` in each case.
 
-    `region` is shaped (2, names, cases), with NaN for a case that needs no proof. `fixed` gives
-    the other variables for an array of cases. Where the ceiling is exceeded, the search goes on
-    to bound the true maximum to within a percent.
+    `region` is shaped (2, names, cases). Only an empty one needs no proof; one with an end that is
+    not finite has none. `fixed` gives the other variables for an array of cases. Where the ceiling
+    is exceeded, the search goes on to bound the true maximum to within a percent.
     """
     program = _centred(expression, names)
-    cases = np.flatnonzero(~np.isnan(region).any(axis=(0, 1)))
+    empty, finite = is_empty(region), np.isfinite(region).all(axis=(0, 1))
+    cases = np.flatnonzero(finite & ~empty)
     low, high = region[..., cases]
     used = np.array([[name in expression.variables] for name in names])
     extent = np.where(used, np.maximum(region[1] - region[0], 1e-300), np.inf)
-    upper, enough, witness = np.full(len(ceiling), -np.inf), ceiling.copy(), None
+    upper, enough, witness = np.where(finite | empty, -np.inf, np.inf), ceiling.copy(), None
 
     for splits in range(_MAX_SPLITS + 1):
         mid = (low + high) / 2

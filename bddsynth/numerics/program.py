@@ -64,7 +64,7 @@ def _run(
     for first in range(start, stop, _LANES):
         lanes = min(_LANES, stop - first)
         for k in range(variables):
-            _copy(given, k, first, registers, k, 0, lanes)
+            _load(given, k, first, registers, lanes)
         for repeat in range(repeats):
             for line in range(tape.loop_start if repeat else 0, len(tape.code)):
                 _execute(tape.code[line], registers[0], registers[1], lanes)
@@ -74,6 +74,16 @@ def _run(
                 _copy(registers, register, 0, result, k, first, lanes)
             for k in range(carried):
                 _copy(result, k, first, registers, k, 0, lanes)
+
+
+@leaf_kernel
+def _load(given: Array, row: int, start: int, registers: Array, count: int) -> None:
+    """The operations count on finite ends, so a variable with any other end is undefined."""
+    low, high = given[0, row, start:], given[1, row, start:]
+    new_low, new_high = registers[0, row], registers[1, row]
+    for i in range(count):
+        poison = low[i] * 0.0 + high[i] * 0.0
+        new_low[i], new_high[i] = low[i] + poison, high[i] + poison
 
 
 @leaf_kernel
