@@ -1,32 +1,35 @@
 """The true plant over one sampling period, compiled. No proof rests on this."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Array
-from ..language.expression import Expr
+from ..errors import ModelError
+from ..language.calculus import jacobian
+from ..language.expression import Expr, evaluate
+from ..model import grid
 from ..model.problem import TIME, Model
 from ..model.signals import signal_limits
 from ..runtime.kernels import in_chunks, kernel, leaf_kernel
+from . import rosenbrock
 from .native import call, compiled
+from .rates import Plant, Workspace, sense, stopped
+
+__all__ = [
+    "MAX_SUBSTEPS",
+    "Plant",
+    "Workspace",
+    "advance",
+    "is_unstable",
+    "plant_of",
+    "refined",
+    "sense",
+    "successors",
+    "workspace",
+]
 
 MAX_SUBSTEPS = 4096
-
-
-class Plant(NamedTuple):
-    dynamics: int  # Compiled, over the model's variables.
-    signals: int  # The disturbances, compiled; 0 if the caller holds them for a period.
-    limits: Array  # (disturbances, 2)
-    stops: Array  # (states, 2): the states' limits
-    period: float
-    substeps: int  # Of the classical Runge-Kutta method; 0 in discrete time.
-
-
-class Workspace(NamedTuple):
-    values: Array  # Of the model's variables, and then the time.
-    slopes: Array  # (5, states): zeros, then those of the four stages
-    stray: Array  # The first signal outside its range: 1 + its number, the time and the value.
+_FEWEST_IMPLICIT = 16
+_STABLE = 2.5  # The largest step times eigenvalue that the Runge-Kutta method is trusted with.
 
 
 def plant_of(model: Model, signals: tuple[Expr, ...] = ()) -> Plant:
@@ -37,6 +40,7 @@ def plant_of(model: Model, signals: tuple[Expr, ...] = ()) -> Plant:
         np.array([state.limits for state in model.states], dtype=float),
         float(model.sampling_time),
         0 if model.discrete else 1,
+        np.array([state.step for state in model.states], dtype=float),
     )
 
 
@@ -44,20 +48,62 @@ def refined(plant: Plant, model: Model, states: Array, inputs: Array, tolerance:
     """With so many substeps that halving them moves no sample by more than `tolerance` cells.
 
     Where dynamics or signals have steps, the error falls too slowly for a fine tolerance, so past
-    64 substeps a hundredth of a cell will do.
+    64 substeps a hundredth of a cell will do. A stiff plant gets the implicit method. One that
+    neither method can follow is refused.
     """
+    if model.discrete:
+        return plant
     held = np.tile([d.middle for d in model.disturbances], (len(states), 1)).astype(float)
-    steps = np.array([state.step for state in model.states])
+    plant, converged = _halved(plant, states, inputs, held, tolerance)
+    unstable = is_unstable(model, states, inputs, plant.period / plant.substeps)
+    if converged and not unstable.any():
+        return plant
+    implicit = plant._replace(implicit=True, substeps=_FEWEST_IMPLICIT)
+    implicit, converged = _halved(implicit, states, inputs, held, tolerance)
+    if converged:
+        return implicit
+    # Signals that are undefined, or too rough to converge, are not the integrators' fault.
+    ends = successors(plant._replace(signals=0), states, inputs, held)
+    lost = is_unstable(model, states, inputs, plant.period / plant.substeps)
+    lost |= ~np.isfinite(ends).all(axis=1)
+    if not lost.any():
+        return plant
+    if _halved(implicit._replace(signals=0, substeps=64), states, inputs, held, tolerance)[1]:
+        return implicit
+    where = grid.describe(model.axes, [*states[lost.argmax()], *inputs[lost.argmax()]])
+    raise ModelError(
+        f"dynamics: cannot be simulated from {where}: neither the explicit nor the implicit "
+        "integrator converges. Smooth the steps in the fastest terms, or shorten sampling_time."
+    )
+
+
+def _halved(
+    plant: Plant, states: Array, inputs: Array, held: Array, tolerance: float
+) -> tuple[Plant, bool]:
+    """The plant with enough substeps or the most, and whether they are enough."""
     coarse = successors(plant, states, inputs, held)
-    while 0 < plant.substeps < MAX_SUBSTEPS:
+    while plant.substeps < MAX_SUBSTEPS:
         finer = plant._replace(substeps=2 * plant.substeps)
         fine = successors(finer, states, inputs, held)
         with np.errstate(all="ignore"):
-            error = (np.abs(fine - coarse) / steps).max()
+            error = (np.abs(fine - coarse) / plant.cells).max()
         if error <= (tolerance if plant.substeps < 64 else max(tolerance, 1e-2)):
-            break
+            return plant, True
         plant, coarse = finer, fine
-    return plant
+    return plant, False
+
+
+def is_unstable(model: Model, states: Array, inputs: Array, step: float) -> Array:
+    """Flags the samples at which Runge-Kutta steps of this length amplify a fast mode.
+
+    Two such results can agree and both be wrong, as where limits cut them off.
+    """
+    n, names = len(model.states), [axis.name for axis in model.axes]
+    values = dict(zip(names, [*states.T, *inputs.T], strict=True))
+    values |= {d.name: d.middle for d in model.disturbances}
+    slopes = evaluate([s for row in jacobian(model.dynamics, names[:n]) for s in row], values)
+    matrices = np.nan_to_num(slopes, posinf=0, neginf=0).T.reshape(-1, n, n)
+    return np.asarray(np.abs(np.linalg.eigvals(matrices)).max(axis=1) * step > _STABLE)
 
 
 def successors(plant: Plant, states: Array, inputs: Array, held: Array) -> Array:
@@ -78,7 +124,8 @@ def _advance_all(start: int, stop: int, plant: Plant, x: Array, u: Array, held: 
 @kernel
 def workspace(plant: Plant, states: int, inputs: int) -> Workspace:
     values = np.zeros(states + inputs + len(plant.limits) + 1)
-    return Workspace(values, np.zeros((5, states)), np.zeros(3))
+    stages, swaps = np.zeros((rosenbrock.ROWS + 2 * states, states)), np.zeros(states, np.int64)
+    return Workspace(values, np.zeros((5, states)), np.zeros(3), stages, swaps)
 
 
 @leaf_kernel
@@ -89,11 +136,14 @@ def advance(plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time
         values[n + k] = u[k]
     for k in range(len(held)):
         values[n + len(u) + k] = held[k]
+    if plant.implicit:
+        rosenbrock.integrate(plant, work, x, held, time)
+        return
     h = plant.period / max(plant.substeps, 1)
     for substep in range(max(plant.substeps, 1)):
         for stage, ahead in enumerate((0.0, h / 2, h / 2, h)):
             for k in range(n):
-                values[k] = _stopped(plant, k, x[k] + ahead * slopes[stage, k])
+                values[k] = stopped(plant, k, x[k] + ahead * slopes[stage, k])
             if plant.signals:
                 sense(plant, work, held, time + substep * h + ahead)
             if not plant.substeps:
@@ -102,23 +152,4 @@ def advance(plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time
             call(plant.dynamics, values, slopes[stage + 1])
         for k in range(n):
             x[k] += h / 6 * (slopes[1, k] + 2 * (slopes[2, k] + slopes[3, k]) + slopes[4, k])
-            x[k] = _stopped(plant, k, x[k])
-
-
-@leaf_kernel
-def _stopped(plant: Plant, state: int, value: float) -> float:
-    low, high = plant.stops[state, 0], plant.stops[state, 1]
-    return low if value < low else high if value > high else value
-
-
-@leaf_kernel
-def sense(plant: Plant, work: Workspace, held: Array, time: float) -> None:
-    """Set the workspace's disturbances to their signals, which may use its other values."""
-    disturbances = work.values[len(work.values) - 1 - len(held) : -1]
-    for k in range(len(held)):
-        disturbances[k] = held[k]
-    work.values[-1] = time
-    call(plant.signals, work.values, disturbances)
-    for k, value in enumerate(disturbances):
-        if not plant.limits[k, 0] <= value <= plant.limits[k, 1] and not work.stray[0]:
-            work.stray[0], work.stray[1], work.stray[2] = 1 + k, time, value
+            x[k] = stopped(plant, k, x[k])

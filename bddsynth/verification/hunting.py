@@ -4,8 +4,12 @@ Nothing here uses interval arithmetic. A *step* is a start in the widened cell a
 that switches several times within the period. Neighbouring cells tend to have the same worst
 step, so the hunt has three rounds: climb on a few pairs, try what was found on many, and climb
 again on those that came nearest.
+
+The search takes the compiled integrators, explicit or implicit. A step that counts is taken again,
+and where the plant is stiff or those integrators are in doubt, by one of scipy's.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,12 +18,17 @@ import numpy as np
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
-from ..numerics.plant import plant_of, successors
+from ..numerics.plant import is_unstable, plant_of, successors
+from .implicit import implicit_path
 
 PIECES = 8  # A disturbance may switch this often in a period.
 _ACCURACY = 1e-6  # cells
 _MOST_SUBSTEPS = 2048  # for each piece
+_STIFF_FROM = 64  # Explicit substeps. If these are unstable, the implicit method does the search.
+_IMPLICIT_SUBSTEPS = 64
+_RUNAWAY = 1e6  # Cells in a piece. An explicit step that goes further is taken again.
 _CLIMBERS, _ROUNDS = 96, 2
+_DIRECTIONS, _OUTERMOST = 32, 4  # Of the grid, and the pairs that are farthest out in each.
 
 
 @dataclass(frozen=True)
@@ -75,18 +84,29 @@ class TruePlant:
     def path(self, x: Array, inputs: Array, signal: Array, substeps: int | None = None) -> Array:
         """The states after each piece. Shape: (pieces, steps, states)."""
         plant = self._plant._replace(substeps=self.substeps if substeps is None else substeps)
-        (low, high), values, path = self._ranges.T, self.model.input_values[inputs], []
+        values, held, path = self.model.input_values[inputs], self._held(signal), []
         for piece in range(self.pieces):
-            held = np.clip(low + signal[:, piece] * (high - low), low, high)
-            x = successors(plant, self.wrapped(x), values, held)
+            start = self.wrapped(x)
+            x = successors(plant, start, values, held[:, piece])
+            if plant.substeps and not plant.implicit:  # It may be stiff in a few places only.
+                lost = np.flatnonzero(~(self._distance(x, start) < _RUNAWAY))
+                implicit = plant._replace(implicit=True, substeps=_IMPLICIT_SUBSTEPS)
+                x[lost] = successors(implicit, start[lost], values[lost], held[lost, piece])
             path.append(x)
         self.taken += len(x)
         return np.stack(path)
 
     def settle(self, x: Array, inputs: Array, signal: Array) -> None:
         """Choose the substeps, so that most of these steps are right to a small part of a cell."""
+        if self.model.discrete:
+            return
+        if self._is_unstable(x, inputs, _STIFF_FROM).mean() >= 0.1:
+            self._plant, self.substeps = self._plant._replace(implicit=True), _IMPLICIT_SUBSTEPS
+            return
+        while self._is_unstable(x, inputs, self.substeps).mean() >= 0.1:
+            self.substeps *= 2
         coarse = self.path(x, inputs, signal)[-1]
-        while 0 < self.substeps < _MOST_SUBSTEPS:
+        while self.substeps < _MOST_SUBSTEPS:
             fine = self.path(x, inputs, signal, 2 * self.substeps)[-1]
             wanted = 10 * _ACCURACY if self.substeps < 16 else 1e-2  # Kinks converge slowly.
             if np.mean(self._distance(fine, coarse) <= wanted) >= 0.9:
@@ -94,12 +114,36 @@ class TruePlant:
             self.substeps, coarse = 2 * self.substeps, fine
 
     def exact_path(self, x: Array, inputs: Array, signal: Array) -> tuple[Array, Array]:
-        """A path that is as good as can be had, and how many cells each step's may be off."""
+        """A path that is as good as can be had, and how many cells each step's may be off.
+
+        A step that no integrator follows to within a cell is NaN. Its doubt excuses nothing.
+        """
         if self.model.discrete:
             return self.path(x, inputs, signal), np.zeros(len(x))
-        finest = [self.path(x, inputs, signal, _MOST_SUBSTEPS // k) for k in (7, 3, 1)]
-        doubt = np.max([self._distance(finest[-1], other) for other in finest[:-1]], axis=(0, 1))
-        return finest[-1], _ACCURACY + 4 * np.nan_to_num(doubt, posinf=0)
+        stiff = self._is_unstable(x, inputs, _MOST_SUBSTEPS // 7) | self._plant.implicit
+        path = np.full((self.pieces, *x.shape), np.nan)
+        error = np.full(len(x), np.inf)
+
+        def improve(chosen: Array, *paths: Array) -> None:
+            """Take the last of the paths where it is nearer to the others than the present one."""
+            own = np.max([self._distance(paths[-1], other) for other in paths[:-1]], axis=(0, 1))
+            better = own < np.minimum(error[chosen], 1)
+            path[:, chosen[better]], error[chosen[better]] = paths[-1][:, better], own[better]
+
+        def by_compiled(chosen: Array, implicit: bool) -> None:
+            plant, given = copy(self), (x[chosen], inputs[chosen], signal[chosen])
+            plant._plant = self._plant._replace(implicit=implicit)
+            improve(chosen, *(plant.path(*given, _MOST_SUBSTEPS // k) for k in (7, 3, 1)))
+
+        by_compiled(np.flatnonzero(~stiff), implicit=False)
+        open_ = np.flatnonzero(np.isinf(error))
+        given = (x[open_], self.model.input_values[inputs[open_]], self._held(signal[open_]))
+        accuracies = (_ACCURACY / 10, _ACCURACY / 1000)
+        improve(open_, *(implicit_path(self._plant, self.wrapped, *given, a) for a in accuracies))
+        # scipy gives up where a solution slides along a step in the dynamics.
+        by_compiled(np.flatnonzero(np.isinf(error)), implicit=True)
+        self.taken += len(x)
+        return path, _ACCURACY + 4 * np.nan_to_num(error, posinf=0)
 
     def random_signals(self, random: np.random.Generator, count: int) -> Array:
         """Mostly at the ends of the range. A third are constant, and a third switch once."""
@@ -116,6 +160,14 @@ class TruePlant:
         """The ends, the middle, and zero, where a square or a kink has its extreme."""
         low, high = self._ranges[disturbance]
         return list(dict.fromkeys([0.0, 1.0, 0.5, *([low / (low - high)] * int(low < 0 < high))]))
+
+    def _held(self, signal: Array) -> Array:
+        low, high = self._ranges.T
+        return np.clip(low + signal * (high - low), low, high)
+
+    def _is_unstable(self, x: Array, inputs: Array, substeps: int) -> Array:
+        values = self.model.input_values[inputs]
+        return is_unstable(self.model, x, values, self._plant.period / substeps)
 
     def _distance(self, a: Array, b: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -136,15 +188,25 @@ class Hunt:
         self.plant.settle(*self._arguments(self._random_steps(128)))
         slowness = max(self.plant.substeps // 4, 1)
         many, few = max(effort // 2 // slowness, 256), max(_CLIMBERS // slowness, 2) * self.sides
-        found = [self._climbed(self._nearest(self._random_steps(many), few))]
+        found = [self._climbed(self._nearest(self._random_steps(many, self._outermost()), few))]
         found.append(self._climbed(self._nearest(self._like(found[0], many), few)))
         for steps in found:
             if escape := self._confirmed(self._nearest(steps, 2 * self.sides)):
                 return escape
         return None
 
-    def _random_steps(self, count: int) -> Steps:
+    def _outermost(self) -> Array:
+        """The pairs in the corners go where no others do, and are too few to be met by chance."""
+        states = self.plant.model.states
+        places = grid.indices(states, self.targets.cells).T / grid.shape(states)
+        directions = self.random.normal(size=(_DIRECTIONS, len(states)))
+        most = min(_OUTERMOST, len(places))
+        return np.unique([np.argpartition(places @ d, -most)[-most:] for d in directions])
+
+    def _random_steps(self, count: int, favoured: Array | None = None) -> Steps:
         pair = self.random.integers(len(self.targets.cells), size=count)
+        if favoured is not None:
+            pair[::8] = self.random.choice(favoured, len(pair[::8]))
         places = self.plant.random_places(self.random, count)
         signals = self.plant.random_signals(self.random, count)
         steps = Steps(pair, np.zeros(count, dtype=np.int64), places, signals)
@@ -217,6 +279,7 @@ class Hunt:
                     middle = (low[:, k] + high[:, k]) / 2
                     ends[:, k] -= np.round((ends[:, k] - middle) / axis.period) * axis.period
             excess = np.stack([low - ends, ends - high], axis=2) / self.plant.cell_sizes[:, None]
+        excess[~np.isfinite(ends).all(axis=1)] = np.inf
         return np.nan_to_num(excess, nan=np.inf).reshape(len(ends), -1)
 
 

@@ -1,0 +1,45 @@
+"""What the integrators of the true plant share: its compiled dynamics, signals and limits."""
+
+from typing import NamedTuple
+
+from ..arrays import Array
+from ..runtime.kernels import leaf_kernel
+from .native import call
+
+
+class Plant(NamedTuple):
+    dynamics: int  # Compiled, over the model's variables.
+    signals: int  # The disturbances, compiled; 0 if the caller holds them for a period.
+    limits: Array  # (disturbances, 2)
+    stops: Array  # (states, 2): the states' limits
+    period: float
+    substeps: int  # Of the classical Runge-Kutta method; 0 in discrete time.
+    cells: Array  # (states,): their widths
+    implicit: bool = False  # Whether `rosenbrock` takes its place. More substeps refine that too.
+
+
+class Workspace(NamedTuple):
+    values: Array  # Of the model's variables, and then the time.
+    slopes: Array  # (5, states): zeros, then those of the four stages
+    stray: Array  # The first signal outside its range: 1 + its number, the time and the value.
+    stages: Array  # For `rosenbrock`.
+    swaps: Array
+
+
+@leaf_kernel
+def stopped(plant: Plant, state: int, value: float) -> float:
+    low, high = plant.stops[state, 0], plant.stops[state, 1]
+    return low if value < low else high if value > high else value
+
+
+@leaf_kernel
+def sense(plant: Plant, work: Workspace, held: Array, time: float) -> None:
+    """Set the workspace's disturbances to their signals, which may use its other values."""
+    disturbances = work.values[len(work.values) - 1 - len(held) : -1]
+    for k in range(len(held)):
+        disturbances[k] = held[k]
+    work.values[-1] = time
+    call(plant.signals, work.values, disturbances)
+    for k, value in enumerate(disturbances):
+        if not plant.limits[k, 0] <= value <= plant.limits[k, 1] and not work.stray[0]:
+            work.stray[0], work.stray[1], work.stray[2] = 1 + k, time, value
