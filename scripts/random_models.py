@@ -1,11 +1,13 @@
 """Random plants that use the whole expression language, and their true steps against their boxes.
 
 A step must end within the real-valued bounds that its box is made of, which is a finer test than
-the box's cells. Exits with 1 at the first step that does not, and prints the model.
+the box's cells. A step of a safe pair that ends beyond an exit must end in the safe set. Exits with
+1 at the first step that does not, and prints the model.
 """
 
 import time
 import warnings
+from collections.abc import Sequence
 from itertools import count
 from typing import Annotated, Any
 
@@ -14,12 +16,17 @@ import tomli_w
 import typer
 
 import bddsynth
+from bddsynth.abstraction.between_samples import safe_predicates
+from bddsynth.abstraction.boxes import Abstraction
 from bddsynth.abstraction.build import Job, abstract
 from bddsynth.abstraction.cellwise import cell_predicates
 from bddsynth.abstraction.tile import Tile
+from bddsynth.arrays import Array
+from bddsynth.language.calculus import jacobian
+from bddsynth.language.expression import evaluate
 from bddsynth.model import grid
 from bddsynth.synthesis.pairs import Pairs
-from bddsynth.verification.hunting import Hunt, Targets, box_targets
+from bddsynth.verification.hunting import Hunt, Targets, TruePlant, box_targets
 
 #: Each {} is a random expression. Most templates are defined for all values.
 TEMPLATES = [
@@ -33,9 +40,15 @@ TEMPLATES = [
     *("if({} < {}, {}, {})", "if(u == 0, {}, {})", "if(u != 1 and {} >= 0, {}, 1)"),
     *("if(not -0.3 <= {} <= 0.4 or {} > 0.5, {}, 0)", "({} > 0.1)"),
 ]
+#: Those with a bounded slope, which a given growth bound needs.
+GENTLE = ["({} + {})", "{}*{}", "({})^2", "sin(3*{})", "tanh(5*{})", "abs({})", "min({}, {})"]
+#: What a model may have besides, each with this chance.
+FEATURES = {"stiff": 0.2, "given bound": 0.3, "safe ranges": 0.4, "exit with conditions": 0.25}
 
 
-def random_tables(seed: int, discrete: bool | None = None) -> dict[str, Any]:
+def random_tables(
+    seed: int, discrete: bool | None = None, templates: Sequence[str] = TEMPLATES
+) -> dict[str, Any]:
     """The tables of a model file with one to three states."""
     random = np.random.default_rng(seed)
     names = ["a", "b", "c"][: random.integers(1, 4)]
@@ -56,7 +69,7 @@ def random_tables(seed: int, discrete: bool | None = None) -> dict[str, Any]:
     def expression(depth: int) -> str:
         if depth == 0 or random.random() < 0.15:
             return f"({random.choice(atoms)})"
-        template = str(random.choice(TEMPLATES))
+        template = str(random.choice(templates))
         return template.format(*(expression(depth - 1) for _ in range(template.count("{}"))))
 
     def linear() -> str:
@@ -96,18 +109,74 @@ def random_tables(seed: int, discrete: bool | None = None) -> dict[str, Any]:
     }
 
 
-def targets_of(model: bddsynth.Model) -> Targets:
-    """Every unblocked pair, within its box and within the bounds that the box was made of."""
-    abstraction = abstract(model)
-    every = np.arange(model.cell_count * model.input_count)
-    pairs = Pairs.of(*np.divmod(every, model.input_count))
+def features_of(seed: int) -> list[str]:
+    random = np.random.default_rng([seed, 1])
+    return [name for name, chance in FEATURES.items() if random.random() < chance]
+
+
+def tables_with(seed: int, features: Sequence[str]) -> dict[str, Any]:
+    """`random_tables`, with some of the `FEATURES`."""
+    random, given = np.random.default_rng([seed, 2]), "given bound" in features
+    tables = random_tables(
+        seed, False if "stiff" in features else None, GENTLE if given else TEMPLATES
+    )
+    states, changes = tables["states"], tables["definitions"]
+    straight = [name for name, state in states.items() if "periodic" not in state]
+    if not straight:
+        return _with_given_bound(tables, random) if given else tables
+    first, last = straight[0], straight[-1]
+    if "stiff" in features:  # With the larger gain, the way leaves the grid and may come back.
+        leader = "u" if first == last else f"{random.choice([0.5, 3])}*{last}"
+        changes[f"change_of_{first}"] += f" + {10 ** random.uniform(3, 6):.3g}*({leader} - {first})"
+    if "safe ranges" in features:  # Inside the grid, past one end, round it, and off it.
+        ranges = [[-0.7, 0.6], [-0.5, 3], [-np.inf, 0.8], [-2, 2], [1.5, 4]]
+        tables["safe"] = {name: ranges[random.integers(len(ranges))] for name in straight}
+    if "exit with conditions" in features:
+        states[first]["exit"] = "both"
+        states[first].pop("limits", None)
+        push = 0.4 if tables["time"] == "discrete" else 1.5
+        changes[f"change_of_{first}"] += f" + {push}*(u + {first})"
+        other = str(random.choice(list(states)))
+        conditions = [f"{first} + 0.5*{other} <= 1.3", f"abs({other}) <= 0.8", f"u*{other} <= 0.6"]
+        safe = tables.setdefault("safe", {})
+        safe["constraints"] = [text for text in conditions if random.random() < 0.5]
+        safe["avoid"] = [{other: [-0.3, 0.1]} | {first: [1.1, 1.4]}]
+    if given:  # This disturbance acts only off the grid.
+        changes[f"change_of_{last}"] += f" + 9*e*clip(20*(abs({first}) - 1.3), 0, 1)"
+    return _with_given_bound(tables, random) if given else tables
+
+
+def _with_given_bound(tables: dict[str, Any], random: np.random.Generator) -> dict[str, Any]:
+    """A matrix a little above the slopes at some points of the grid. It may be false elsewhere."""
+    for state in tables["states"].values():
+        state.pop("limits", None)
+    model = bddsynth.build_model(**tables)
+    names = [state.name for state in model.states]
+    values = {name: random.uniform(-1.15, 1.15, 4000) for name in names}
+    values["u"] = random.choice(model.inputs[0].values, 4000)
+    values |= {d.name: d.middle for d in model.disturbances}
+    slopes = np.array([evaluate(row, values) for row in jacobian(model.dynamics, names)])
+    signed = np.eye(len(names), dtype=bool) & (not model.discrete)
+    matrix = np.where(signed, slopes.max(axis=2), np.abs(slopes).max(axis=2))
+    return tables | {"growth_bound": {"matrix": (matrix + 0.05 * np.ptp(slopes, axis=2)).tolist()}}
+
+
+def _every_pair(model: bddsynth.Model) -> Pairs:
+    return Pairs.of(*np.divmod(np.arange(model.cell_count * model.input_count), model.input_count))
+
+
+def targets_of(model: bddsynth.Model, abstraction: Abstraction | None = None) -> Targets:
+    """Every unblocked pair, within its box and within the derived bounds that it was made of."""
+    abstraction, pairs = abstraction or abstract(model), _every_pair(model)
     first, counts, leaves = pairs.boxes(abstraction)
     alive = counts.all(axis=0) & ~leaves
-    for predicate in cell_predicates(model).values():  # No state is in a cell beyond a limit.
-        alive &= predicate.holds[pairs.numbers_on(model, predicate.axes)]
+    for key, predicate in cell_predicates(model).items():
+        if key.endswith(".limits"):  # No state is in a cell beyond a limit.
+            alive &= predicate.holds[pairs.numbers_on(model, predicate.axes)]
     cells, inputs = pairs.cells[pairs.rows][alive], pairs.inputs[alive]
     targets = box_targets(model, cells, inputs, first[:, alive], counts[:, alive])
-    for factor in (part.factor for part in abstraction.factors if alive.any()):
+    derived = abstraction.factors if alive.any() and model.growth_bound is None else ()
+    for factor in (part.factor for part in derived):
         numbers, position = np.unique(
             model.numbers_on(factor.reads, cells, inputs), return_inverse=True
         )
@@ -121,13 +190,49 @@ def targets_of(model: bddsynth.Model) -> Targets:
     return targets
 
 
-def check(seed: int, effort: int) -> tuple[int, str | None]:
+def unsafe_exit(abstraction: Abstraction, seed: int, effort: int) -> tuple[int, str | None]:
+    """How many steps of safe pairs ended beyond an exit, and one that is unsafe there, if any."""
+    model, pairs = abstraction.model, _every_pair(abstraction.model)
+    allowed = pairs.boxes(abstraction).counts.all(axis=0)
+    for predicate in safe_predicates(model).values():
+        allowed &= predicate.holds[pairs.numbers_on(model, predicate.axes)]
+    if not allowed.any():
+        return 0, None
+    random, plant = np.random.default_rng(seed), TruePlant(model)
+    chosen = random.choice(np.flatnonzero(allowed), effort)
+    starts = plant.starts(pairs.cells[pairs.rows[chosen]], plant.random_places(random, effort))
+    steps = starts, pairs.inputs[chosen], plant.random_signals(random, effort)
+    plant.settle(*(part[:128] for part in steps))
+
+    def is_unsafe(ends: Array, inputs: Array) -> Array:
+        columns = [*plant.wrapped(ends).T, *model.input_values[inputs].T]
+        values = dict(zip(model.variables, columns, strict=False))
+        safe = (evaluate(list(model.safe_conditions.values()), values) == 1).all(axis=0)
+        for name, (low, high) in model.safe_ranges.items():
+            safe &= (low <= values[name]) & (values[name] <= high)
+        return np.asarray(grid.have_left(model.states, ends) & ~safe)
+
+    ends = plant.path(*steps)[-1]
+    left = int(grid.have_left(model.states, ends).sum())
+    suspects = np.flatnonzero(is_unsafe(ends, steps[1]))[:16]
+    starts, inputs, signals = (part[suspects] for part in steps)
+    ends = plant.exact_path(starts, inputs, signals)[0][-1]
+    for k in np.flatnonzero(is_unsafe(ends, inputs)):
+        start = grid.describe(model.axes, [*starts[k], *model.input_values[inputs[k]]])
+        return left, f"from {start} to {ends[k]}, which is beyond an exit and not safe"
+    return left, None
+
+
+def check(seed: int, effort: int, features: Sequence[str] = ()) -> tuple[int, str | None]:
     """How many true steps were taken, and the one that escaped, if any."""
     try:
-        model = bddsynth.build_model(**random_tables(seed))
-    except bddsynth.ModelError:  # A constant part is undefined.
+        model = bddsynth.build_model(**tables_with(seed, features))
+        abstraction = abstract(model)
+    except bddsynth.ModelError:  # A constant part is undefined, or the given bound is refused.
         return 0, None
-    targets = targets_of(model)
+    if model.has_exit and (fault := unsafe_exit(abstraction, seed, effort // 16)[1]):
+        return effort // 16, fault
+    targets = targets_of(model, abstraction)
     if not len(targets.cells):
         return 0, None
     hunt = Hunt(model, targets, seed)
@@ -147,10 +252,11 @@ def main(
     warnings.simplefilter("ignore")
     total, models, started = 0, 0, time.monotonic()
     for own in count(seed):
-        taken, fault = check(own, effort)
+        taken, fault = check(own, effort, features_of(own))
         total, models = total + taken, models + (taken > 0)
         if fault:
-            print(f"Seed {own}: a step goes {fault}\n\n{tomli_w.dumps(random_tables(own))}")
+            text = tomli_w.dumps(tables_with(own, features_of(own)))
+            print(f"Seed {own}: a step goes {fault}\n\n{text}")
             raise typer.Exit(1)
         if total >= steps or own % 25 == 0:
             seconds = time.monotonic() - started

@@ -32,6 +32,28 @@ def test_random_models_of_the_whole_language(seed):
     assert taken > 0
 
 
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [
+        (52, ["stiff", "safe ranges"]),
+        (46, ["stiff", "given bound"]),
+        (43, ["given bound"]),
+        (57, ["given bound", "safe ranges"]),
+        (7, ["given bound", "safe ranges", "exit with conditions"]),
+        (56, ["exit with conditions"]),
+    ],
+)
+def test_random_models_with_harder_features(seed, features):
+    taken, fault = random_models.check(seed, 4000, features)
+    assert fault is None
+    assert taken > 0
+
+
+def test_the_random_models_find_an_unsafe_exit(monkeypatch):
+    monkeypatch.setattr("bddsynth.abstraction.exits._duties", lambda _: [])
+    assert "beyond an exit" in random_models.check(14, 40_000, ["exit with conditions"])[1]
+
+
 def test_the_random_models_use_every_function():
     text = " ".join(random_models.TEMPLATES)
     assert [name for name in FUNCTIONS if f"{name}(" not in text] == []
