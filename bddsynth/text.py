@@ -44,8 +44,13 @@ def _rounded(value: float | None, direction: str) -> float | None:
     return float(Context(prec=2 if abs(value) < 1 else 4, rounding=direction).plus(written))
 
 
+def amount(count: int) -> str:
+    """A count in full, or to four digits once it is too long to read."""
+    return f"{count:,}" if count < 10**24 else f"{Decimal(count):.3e}"
+
+
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{amount(count)} {noun}{'' if count == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:

@@ -1,7 +1,6 @@
 """Arguments and options that several commands share."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +10,7 @@ import bddsynth
 
 if TYPE_CHECKING:
     from bddsynth import Model, Run
+    from bddsynth.runtime.progress import Reporter
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A model file, or a bundled model.")]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A saved run.")]
@@ -79,17 +79,13 @@ def read_overrides(texts: list[str] | None, option: str = "--set") -> dict[str, 
     return dict(_override(text, option) for text in texts or [])
 
 
-def open_for_use(folder: Path, overrides: list[str] | None = None) -> "Run":
-    from bddsynth.storage.folder import Folder
-    from bddsynth.storage.stages import has_old_proofs
+def open_for_use(folder: Path, progress: "Reporter", overrides: list[str] | None = None) -> "Run":
+    """A run of an earlier version is checked first."""
+    from bddsynth.runs.run import vouch_for
 
-    if has_old_proofs(Folder.open(folder)):
-        warnings.warn(
-            f"{folder} was saved by an earlier version, whose proofs could have gaps. "
-            "Check it with `bddsynth verify`.",
-            stacklevel=1,
-        )
-    return bddsynth.open_run(folder, overrides=read_overrides(overrides))
+    saved = bddsynth.open_run(folder, overrides=read_overrides(overrides))
+    vouch_for(saved, progress)
+    return saved
 
 
 def read_size(text: str) -> int:

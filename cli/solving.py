@@ -37,7 +37,8 @@ def run(
         wanted = (costs or None, discounts or None, objectives or None)
         loaded = options.read_model(model, overrides)
         result = bddsynth.run(loaded, *wanted, tune=tune, out=out, force=force, progress=display)
-        found = result.optimize(*wanted, tune=tune)  # All solved: this only picks them out.
+        # All are solved: this only picks them out.
+        found = [] if result.skipped else result.optimize(*wanted, tune=tune)
         display.close()
         _show(result, found, tune, as_json)
 
@@ -74,7 +75,7 @@ def optimize(
 ) -> None:
     """Add implementations to a saved run. With --set, edit its costs and scenarios first."""
     with command(jobs, memory_limit, scheduler, as_json=as_json) as display:
-        saved = options.open_for_use(folder, overrides)
+        saved = options.open_for_use(folder, display, overrides)
         wanted = (costs or None, discounts or None, objectives or None)
         found = saved.optimize(*wanted, tune=tune, progress=display)
         display.close()
@@ -109,7 +110,7 @@ def _show(
     from . import results
 
     controller, reused = result.controller, result.reused
-    if found is not None and not found:
+    if found is not None and not found and not result.skipped:
         say("The model has no [costs], so there is nothing to optimize.", errors=True)
     if result.folder:
         say(f"Saved in {result.folder}", errors=True)
@@ -118,4 +119,4 @@ def _show(
     elif found is None:
         print_json(controller_summary(controller, reused))
     else:
-        print_json(run_summary(controller, found, tuned, reused))
+        print_json(run_summary(controller, found, tuned, reused) | {"skipped": result.skipped})

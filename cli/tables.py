@@ -40,6 +40,9 @@ def show_checks(checks: Sequence[Check]) -> None:
             say(f"{subject}: {', '.join(dict.fromkeys(names))}", label="ok      ", style="green")
     for check in failed:
         say(f"{check.subject}: {check.name}: {check.fault}", label="FAILED  ", style="bold red")
+    sampled = dict.fromkeys(check.name for check in checks if not check.exhaustive)
+    if sampled:
+        say(f"On a sample: {', '.join(sampled)}. All other checks were exhaustive.")
     say(
         f"{len(failed)} of {len(checks)} checks failed."
         if failed

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 def simulate(
     folder: options.RunFolder,
-    cost: Annotated[str, Option("--cost", metavar="NAME", help="The implementation's cost.")],
+    cost: Annotated[
+        str | None, Option(metavar="NAME", help="The implementation's. Without it, the shield.")
+    ] = None,
     discount: options.OneDiscount = None,
     objective: options.OneObjective = None,
     scenario: Annotated[str | None, Option(metavar="NAME", help="By default, the first.")] = None,
@@ -36,6 +38,10 @@ def simulate(
     disturbances: Annotated[
         list[str] | None,
         Option("--disturbance", metavar="NAME=SIGNAL", help="An expression over t. Repeatable."),
+    ] = None,
+    wanted: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="An input that is wanted of the shield. Repeatable."),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="FILE.csv", help="By default DIR/trace.csv.")
@@ -52,19 +58,20 @@ def simulate(
         from bddsynth.export.tables import write_trace
         from bddsynth.report.drawing import write_trace_picture
 
-        saved = options.open_for_use(folder)
+        saved = options.open_for_use(folder, display)
         out = _target(saved, out or folder, "trace.csv")
         plot = _target(saved, plot or out.with_suffix(".png"), "trace.png")
         if plot == out:
             raise bddsynth.InputError(f"{out} cannot be both the CSV and the picture; see --plot")
-        policy = _policy(saved, cost, discount, objective, display)
+        policy = _optional_policy(saved, cost, discount, objective, display)
         starts = [part for text in start or [] for part in re.split(r",\s*(?=\w+\s*=[^=])", text)]
         trace = bddsynth.simulate(
-            policy,
+            policy or saved.controller,
             scenario,
             steps=steps,
             start=options.read_overrides(starts, "--start") or None,
             disturbances=options.read_overrides(disturbances, "--disturbance") or None,
+            wanted=options.read_overrides(wanted, "--wanted") or None,
         )
         write_trace_picture(trace, plot)
         write_trace(trace, out)
@@ -81,9 +88,10 @@ def simulate(
                 "steps": trace.steps,
                 "files": [str(out), str(plot)],
             }
-            print_json(_named(policy) | outcome | run)
+            print_json((_named(policy) if policy else {"cost": None}) | outcome | run)
             return
-        say(f"{_title(policy)}, scenario {trace.scenario}")
+        title = _title(policy) if policy else "Interventions of the shield"
+        say(f"{title}, scenario {trace.scenario}")
         tell(_outcome(trace))
         say(f"Wrote {out} and {plot}")
 
@@ -110,7 +118,7 @@ def stress(
 
         from .tables import show_table
 
-        saved = options.open_for_use(folder)
+        saved = options.open_for_use(folder, display)
         out = _target(saved, out or folder, "stress.csv")
         policy = _policy(saved, cost, discount, objective, display)
         found = bddsynth.stress(policy, progress=display)
@@ -145,12 +153,8 @@ def export(
         from bddsynth.export.formats import check_format
 
         check_format(format)
-        if cost is None and (discount or objective):
-            raise bddsynth.InputError(
-                "--discount and --objective pick an implementation, so they need --cost"
-            )
-        saved = options.open_for_use(folder)
-        policy = None if cost is None else _policy(saved, cost, discount, objective, display)
+        saved = options.open_for_use(folder, display)
+        policy = _optional_policy(saved, cost, discount, objective, display)
         subject = policy or saved.controller
         written = bddsynth.write_export(subject, format, _target(saved, out))
         display.close()
@@ -197,7 +201,7 @@ def report(
 ) -> None:
     """Write the run as one HTML page."""
     with command(as_json=as_json) as display:
-        saved = options.open_for_use(folder)
+        saved = options.open_for_use(folder, display)
         out = _target(saved, out or folder, "report.html")
         bddsynth.write_report(saved, out, progress=display)
         display.close()
@@ -205,6 +209,16 @@ def report(
             print_json({"files": [str(out)]})
         else:
             say(f"Wrote {out}")
+
+
+def _optional_policy(
+    saved: "Run", cost: str | None, discount: str | None, objective: str | None, display: Display
+) -> "Policy | None":
+    if cost is None and (discount or objective):
+        raise bddsynth.InputError(
+            "--discount and --objective pick an implementation, so they need --cost"
+        )
+    return None if cost is None else _policy(saved, cost, discount, objective, display)
 
 
 def _policy(

@@ -13,7 +13,7 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -32,18 +32,21 @@ from bddsynth.policies.cost_games import CostGames
 from bddsynth.runtime import memory, settings
 from bddsynth.runtime.progress import silent
 from bddsynth.symbolic import packages
+from bddsynth.symbolic.walks import drawn
 from bddsynth.synthesis.solving import controller_for
 
 COUPLED = str(Path(__file__).with_name("coupled.toml"))
 HARD = sorted((Path(__file__).parents[1] / "tests/cases/speed").glob("*.toml"))
+RING = str(Path(__file__).parents[1] / "tests/cases/scale/ring.toml")
 DISCOUNT = 225 / 256
-BATCH = 1_000_000  # states
+BATCH, LARGE_BATCH = 1_000_000, 200_000  # states
 
 
 class Case(NamedTuple):
     source: str
     overrides: dict[str, Any] | None = None
     with_costs: bool = False  # Whether the costs' games are solved too.
+    is_large: bool = False  # Whether it is exported, read and verified as a diagram too.
     package: str = ""  # Of the BDDs. By default, the usual one.
 
 
@@ -65,6 +68,13 @@ MODELS = {
         f"{name}-oxidd": Case(name, package="oxidd")
         for name in ("hvac", "dcdc", "cartpole", "vehicle", "aircraft")
     },
+    "drone": Case("drone", is_large=True),
+    "drone-fine": Case(
+        "drone",
+        {f"states.{v}{x}.cells": count for x in "xyz" for v, count in (("", 100), ("v", 21))},
+        is_large=True,
+    ),
+    "ring": Case(RING, is_large=True),
     "cartpole-costs": Case("cartpole", with_costs=True),
 }
 #: For each of these cases, command lines. They share a new folder.
@@ -135,6 +145,26 @@ def measure_model(case: Case) -> None:
     if controller and case.with_costs:
         measure_costs(controller)
         measure_batches(controller)
+    if controller and case.is_large:
+        measure_diagram(controller)
+
+
+def measure_diagram(controller: bddsynth.Controller) -> None:
+    model, random = controller.model, np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder, measured("C export") as row:
+        row["size"] = bddsynth.write_export(controller, "c", folder).size
+    points = drawn(controller.encoding, controller.legs[0].allowed, LARGE_BATCH, random)
+    states = grid.values_at(model.states, points[:, : len(model.states)])
+    ends = np.array([(min(axis.values), max(axis.values)) for axis in model.inputs]).T
+    wishes = random.uniform(*ends, (LARGE_BATCH, len(model.inputs)))
+    calls = {
+        "contains": lambda rows: controller.contains(states[rows]),
+        "filter": lambda rows: controller.filter(states[rows], wishes[rows]),
+    }
+    measure_calls(calls, LARGE_BATCH)
+    with measured("verify") as row:
+        checks = bddsynth.verify(bddsynth.Run(controller, None))
+        row["size"] = f"{sum(check.passed for check in checks)} of {len(checks)} checks pass"
 
 
 def measure_costs(controller: bddsynth.Controller) -> None:
@@ -154,7 +184,7 @@ def measure_costs(controller: bddsynth.Controller) -> None:
 
 def measure_batches(controller: bddsynth.Controller) -> None:
     model, random = controller.model, np.random.default_rng(0)
-    cells = random.choice(controller.winning_cells(), BATCH)
+    cells = random.choice(controller.listing.winning_cells(), BATCH)
     states = np.ascontiguousarray(grid.points(model.states, cells).T)
     inputs = model.input_values[random.integers(model.input_count, size=BATCH)]
     policy = bddsynth.optimize(controller, "IS", 0)
@@ -163,11 +193,15 @@ def measure_batches(controller: bddsynth.Controller) -> None:
         "filter": lambda rows: controller.filter(states[rows], inputs[rows]),
         "policy": lambda rows: policy(states[rows], inputs[rows]),
     }
+    measure_calls(calls, BATCH)
+
+
+def measure_calls(calls: dict[str, Callable[[slice], Any]], states: int) -> None:
     for name, call in calls.items():
         call(slice(2))  # Loads the compiled loop.
         with measured(name) as row:
             call(slice(None))
-            row["size"] = f"{BATCH:,} states"
+            row["size"] = f"{states:,} states"
 
 
 def command_rows(case: str) -> Iterator[dict[str, Any]]:

@@ -122,7 +122,7 @@ def attained(plant: Plant, cost: Cost, within: bddsynth.Controller | None = None
         paid = cost.state_weight * (states[:, [0, 2]] ** 2).sum(axis=1)[:, None]
         paid = (paid + cost.change[previous]).ravel()
         totals = np.repeat(totals, inputs, axis=1) + np.outer([1, 2 * step >= STEPS], paid)
-        allowed = True if within is None else flags[within.rows_of(states)].ravel()
+        allowed = True if within is None else flags[within.listing.rows_at(states)].ravel()
         states = ((states @ plant.flow.T)[:, None] + push).reshape(-1, 4)
         previous = np.arange(len(states)) % inputs
         safe = np.flatnonzero((np.abs(states) <= plant.limits).all(axis=1) & allowed)
@@ -141,7 +141,7 @@ def attained(plant: Plant, cost: Cost, within: bddsynth.Controller | None = None
 
 def allowed_inputs(controller: bddsynth.Controller) -> Array:
     """Flags, shaped (rows, inputs)."""
-    pairs = controller.pairs
+    pairs = controller.listing.pairs
     flags = np.zeros((len(pairs.cells), controller.model.input_count), dtype=np.bool_)
     flags[pairs.rows, pairs.inputs] = True
     return flags

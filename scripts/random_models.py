@@ -25,6 +25,7 @@ from bddsynth.arrays import Array
 from bddsynth.language.calculus import jacobian
 from bddsynth.language.expression import evaluate
 from bddsynth.model import grid
+from bddsynth.numerics.locating import have_left
 from bddsynth.synthesis.pairs import Pairs
 from bddsynth.verification.hunting import Hunt, Targets, TruePlant, box_targets
 
@@ -174,7 +175,10 @@ def targets_of(model: bddsynth.Model, abstraction: Abstraction | None = None) ->
         if key.endswith(".limits"):  # No state is in a cell beyond a limit.
             alive &= predicate.holds[pairs.numbers_on(model, predicate.axes)]
     cells, inputs = pairs.cells[pairs.rows][alive], pairs.inputs[alive]
-    targets = box_targets(model, cells, inputs, first[:, alive], counts[:, alive])
+    index = grid.indices(model.states, cells).T
+    targets = box_targets(
+        model, index, model.input_values[inputs], first[:, alive], counts[:, alive]
+    )
     derived = abstraction.factors if alive.any() and model.growth_bound is None else ()
     for factor in (part.factor for part in derived):
         numbers, position = np.unique(
@@ -200,25 +204,26 @@ def unsafe_exit(abstraction: Abstraction, seed: int, effort: int) -> tuple[int, 
         return 0, None
     random, plant = np.random.default_rng(seed), TruePlant(model)
     chosen = random.choice(np.flatnonzero(allowed), effort)
-    starts = plant.starts(pairs.cells[pairs.rows[chosen]], plant.random_places(random, effort))
-    steps = starts, pairs.inputs[chosen], plant.random_signals(random, effort)
+    cells = grid.indices(model.states, pairs.cells[pairs.rows[chosen]]).T
+    starts = plant.starts(cells, plant.random_places(random, effort))
+    steps = starts, model.input_values[pairs.inputs[chosen]], plant.random_signals(random, effort)
     plant.settle(*(part[:128] for part in steps))
 
     def is_unsafe(ends: Array, inputs: Array) -> Array:
-        columns = [*plant.wrapped(ends).T, *model.input_values[inputs].T]
+        columns = [*plant.wrapped(ends).T, *inputs.T]
         values = dict(zip(model.variables, columns, strict=False))
         safe = (evaluate(list(model.safe_conditions.values()), values) == 1).all(axis=0)
         for name, (low, high) in model.safe_ranges.items():
             safe &= (low <= values[name]) & (values[name] <= high)
-        return np.asarray(grid.have_left(model.states, ends) & ~safe)
+        return np.asarray(have_left(model.states, ends) & ~safe)
 
     ends = plant.path(*steps)[-1]
-    left = int(grid.have_left(model.states, ends).sum())
+    left = int(have_left(model.states, ends).sum())
     suspects = np.flatnonzero(is_unsafe(ends, steps[1]))[:16]
     starts, inputs, signals = (part[suspects] for part in steps)
     ends = plant.exact_path(starts, inputs, signals)[0][-1]
     for k in np.flatnonzero(is_unsafe(ends, inputs)):
-        start = grid.describe(model.axes, [*starts[k], *model.input_values[inputs[k]]])
+        start = grid.describe(model.axes, [*starts[k], *inputs[k]])
         return left, f"from {start} to {ends[k]}, which is beyond an exit and not safe"
     return left, None
 
@@ -237,7 +242,7 @@ def check(seed: int, effort: int, features: Sequence[str] = ()) -> tuple[int, st
         return 0, None
     hunt = Hunt(model, targets, seed)
     if escape := hunt.escape(effort):
-        start = [*escape.start, *model.input_values[targets.inputs[escape.pair]]]
+        start = [*escape.start, *targets.inputs[escape.pair]]
         low, high = targets.low[escape.pair], targets.high[escape.pair]
         fault = f"from {grid.describe(model.axes, start)} to {escape.end}, outside {low} to {high}"
         return hunt.plant.taken, fault

@@ -58,7 +58,7 @@ def explicit_fixed_point(successors, safe_pairs):
 
 
 def pair_set(controller):
-    pairs = controller.pairs
+    pairs = controller.listing.pairs
     return set(zip(pairs.cells[pairs.rows].tolist(), pairs.inputs.tolist(), strict=True))
 
 

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from oracles import true_step
 
 import bddsynth
 from bddsynth.model import grid
@@ -136,3 +137,25 @@ def cart_with_goal(name, **changes):
 @cache
 def goal_controller(name):
     return bddsynth.synthesize(cart_with_goal(name))
+
+
+def heaters(count, cells=8, **tables):
+    """Rooms in a row, each with a heater, and one fuse for them all."""
+    rooms = range(count)
+    return bddsynth.build_model(
+        time="discrete",
+        states={f"x{k}": {"range": [0, 1], "cells": cells} for k in rooms},
+        inputs={f"u{k}": {"values": [0, 0.5, 0.25]} for k in rooms},
+        dynamics={f"x{k}": f"0.5*x{k} + 0.04*x{max(k - 1, 0)} + 0.8*u{k} - 0.05" for k in rooms},
+        safe={"constraints": [" + ".join(f"u{k}" for k in rooms) + f" <= {count * 0.3}"]},
+        **tables,
+    )
+
+
+def true_loop(model, start, apply, steps, random):
+    """The states under random disturbances, by scipy, until `apply` gives None."""
+    states = [np.array(start, dtype=float)]
+    while len(states) <= steps and (applied := apply(states[-1])) is not None:
+        held = [random.choice([d.low, d.high]) for d in model.disturbances]
+        states.append(true_step(model, states[-1][:, None], applied[:, None], [held])[:, 0])
+    return np.array(states)

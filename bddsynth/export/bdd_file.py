@@ -9,22 +9,26 @@ from ..model.grid import Axis, StateAxis
 from ..runtime.files import replacing, write_text
 from ..symbolic.diagram import from_points
 from ..symbolic.encoding import Bit, Encoding, width
+from ..symbolic.merging import stacked
 from ..synthesis.controller import Controller
 from . import dddmp
-from .relation import LEG, Relation, Subject, controller_of
+from .relation import LEG, Relation, Subject, controller_of, leg_axes
 
 
 def write_dddmp(subject: Subject, path: Path) -> list[Path]:
     controller = controller_of(subject)
-    model, encoding, diagram = controller.model, controller.encoding, controller.diagram
+    model, encoding, diagram = controller.model, controller.encoding, controller.legs[0].allowed
     axes, n = model.axes, len(model.states)
-    if not isinstance(subject, Controller) or len(controller.legs) > 1:
+    if isinstance(subject, Controller) and len(controller.legs) > 1:
+        axes = (*model.states, *leg_axes(model), *model.inputs)
+        encoding, diagram = stacked(encoding, [leg.allowed for leg in controller.legs], n)
+    elif not isinstance(subject, Controller):
         relation = Relation.of(subject)
         axes = (*relation.key_axes, *model.inputs)
         lower = Encoding.of(grid.shape(axes), [[axis] for axis in range(n, len(axes))])
         encoding = Encoding(lower.sizes, (*encoding.bits_of(range(n)), *lower.bits))
         diagram = from_points(encoding, relation.points)
-    names = [bit.name for bit in encoding.bits]
+    names = encoding.names
     with replacing(path, mark=rb"\n\.suppvarnames a\d+_\d+ ") as file:
         file.write(dddmp.as_text(diagram, names))
 

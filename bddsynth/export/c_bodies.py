@@ -7,19 +7,60 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
+from ..model import goal
+from ..model.problem import Model
 from ..policies.policy import Policy, rule_of
 from ..policies.rule import Rule
+from ..symbolic.diagram import on_first_axes
+from ..symbolic.merging import stacked
+from ..symbolic.walks import drawn
+from ..synthesis import choices
 from ..synthesis.controller import Controller
-from ..synthesis.shield import wish_limits
-from .c_lookup import c_array, smallest_lookup, unsigned_array, unsigned_size
+from .c_lookup import (
+    Lookup,
+    c_array,
+    lookup_of_entries,
+    lookup_of_set,
+    unsigned_array,
+    unsigned_size,
+)
 
-_PLAIN_CHOICE = """\
-    leaf = choose(index) - 1;
-    *input = leaf;"""
-_GUARDED_CHOICE = """\
-    leaf = (memory->credit < 0 ? fall_back(index) : choose(index)) - 1;
-    *input = leaf_inputs[leaf];
-    memory->credit = earned(memory->credit, leaf);"""
+_PLAIN_CHOICE = {"lookup": "choose(index)", "choice": "    *input = leaf - 1;"}
+_GUARDED_CHOICE = {
+    "lookup": "memory->credit < 0 ? fall_back(index) : choose(index)",
+    "choice": "    *input = leaf_inputs[leaf - 1];\n"
+    "    memory->credit = earned(memory->credit, leaf - 1);",
+}
+_WITH_MEMORY = {
+    "memory": ",\n    ${name}_memory *memory",
+    "fixed_memory": ", const ${name}_memory *memory",
+    "about_allows": "\n * It cannot move the memory on, so where a leg ends it returns 0.",
+    "locate": "locate_on_the_way(state, cell, memory)",
+    "enter": "enter(cell, index, memory)",
+    "stays": "stays(cell, index, memory)",
+}
+_WITHOUT_MEMORY = dict.fromkeys(_WITH_MEMORY, "") | {
+    "locate": "locate(state, cell)",
+    "enter": "key_of(cell, index) ? ${NAME}_OK : ${NAME}_OUTSIDE",
+    "stays": "key_of(cell, index)",
+}
+_ONWARD = """
+/* The node that is reached from `node` once so many stages' inputs are in the key. 0 is false. */
+static unsigned long onward(unsigned long node, const unsigned long index[], int fixed)
+{{
+    {}
+}}
+"""
+_ONWARD_IN_TABLE = """if (fixed == INPUTS) {
+        return is_safe(index);
+    }
+    return fixed ? node + stage_weights[fixed - 1] * index[CHOICE + stage_inputs[fixed - 1]] : 1;"""
+_PROBES = 64  # Cells at which the width of the search is measured.
+
+
+def has_numbers(model: Model) -> bool:
+    """Whether C's `unsigned long` is sure to hold the number of every input."""
+    return model.input_count < 2**32
 
 
 @dataclass
@@ -32,16 +73,19 @@ class Body:
     size: int = 0  # Bytes of both.
     kinds: list[str] = field(default_factory=list)  # Of the lookups.
 
-    def add_lookup(self, name: str, rows: Array, numbers: Array, leaves: Array, count: int) -> None:
-        cells = self.controller.pairs.cells[rows]
-        lookup = smallest_lookup(name, self.controller, cells, numbers, leaves, count)
+    def add_lookup(self, lookup: Lookup) -> None:
         self.data, self.size = f"{self.data}\n{lookup.source}", self.size + lookup.size
         self.kinds.append(lookup.kind)
 
     def add_table(self, name: str, leaves: Array) -> None:
         """`leaves` is shaped (keys, rows), with 0 for none."""
         numbers, rows = np.nonzero(leaves)
-        self.add_lookup(name, rows, numbers, leaves[numbers, rows], len(leaves))
+        entries = self.controller.listing.pairs.cells[rows], numbers, leaves[numbers, rows]
+        self.add_lookup(lookup_of_entries(name, self.controller, *entries, len(leaves)))
+
+    def add_unsigned(self, name: str, values: Array) -> None:
+        self.data += unsigned_array(name, values)
+        self.size += len(values) * unsigned_size(int(values.max(initial=0)))
 
     def add_reals(self, name: str, values: Iterable[float]) -> None:
         words = [repr(float(np.clip(value, -1.7e308, 1.7e308))) for value in values]
@@ -52,36 +96,47 @@ class Body:
 
 
 def body_of_controller(controller: Controller) -> Body:
-    body, model = _begun(controller), controller.model
-    legs = [controller.pairs_of(leg) for leg in range(max(len(controller.legs), 1))]
-    rows = np.concatenate([pairs.rows for pairs in legs])
-    numbers = np.concatenate(
-        [p.inputs + np.int32(k * model.input_count) for k, p in enumerate(legs)]
-    )
-    body.add_lookup(
-        "is_safe", rows, numbers, np.ones(len(rows), np.int8), len(legs) * model.input_count
-    )
-    body.add_reals("wishes", np.transpose(wish_limits(model.input_values)).ravel())
-    body.templates.append("filter.c")
-    with_memory = {
-        "memory": ",\n    ${name}_memory *memory",
-        "fixed_memory": ", const ${name}_memory *memory",
-        "copy_memory": "\n    ${name}_memory copy = *memory;",
-        "pass_copy": ", &copy",
-        "pass_memory": ", memory",
-        "locate": "locate_on_the_way(state, cell, memory)",
-        "enter": "enter(cell, index, memory)",
-    }
-    without = {
-        "locate": "locate(state, cell)",
-        "enter": "key_of(cell, index) ? ${NAME}_OK : ${NAME}_OUTSIDE",
-    }
-    body.fields = with_memory if controller.legs else dict.fromkeys(with_memory, "") | without
+    body, model, n = _begun(controller), controller.model, len(controller.model.states)
+    encoding, diagram = stacked(controller.encoding, [leg.allowed for leg in controller.legs], n)
+    body.add_lookup(lookup := lookup_of_set("is_safe", encoding, diagram))
+    body.add_reals("wishes", controller.reader.wish_limits.T.ravel())
+
+    stages, kind = controller.reader.stages, "uint32_t" if has_numbers(model) else "uint64_t"
+    body.data += f"\ntypedef {kind} number_t;\n"
+    body.data += c_array("number_t", "stage_weights", map(str, stages.weights.tolist()))
+    body.size += len(stages.weights) * (4 if has_numbers(model) else 8)
+    body.add_unsigned("stage_inputs", stages.axis - n)
+    if lookup.root is None:
+        body.data += "enum { REMEMBERED = 1 };\n" + _ONWARD.format(_ONWARD_IN_TABLE)
+    else:
+        body.add_unsigned("stage_stops", stages.stops + len(encoding.levels[n]))
+        step = f"return is_safe_walk(fixed ? node : {lookup.root}UL, index, stage_stops[fixed]);"
+        body.data += f"enum {{ REMEMBERED = {_search_width(controller)} }};\n" + _ONWARD.format(
+            step
+        )
+
+    has_memory = bool(model.goal.regions)
+    body.templates += ["search.c", *["stays.c"] * has_memory]
+    body.templates += [*["filter_index.c"] * has_numbers(model), "filter.c"]
+    body.fields = _WITH_MEMORY if has_memory else _WITHOUT_MEMORY
     return body
+
+
+def _search_width(controller: Controller) -> int:
+    """How many nodes a stage should remember. That bears on the time of a call alone."""
+    reader, n, widest = controller.reader, len(controller.model.states), 1
+    for allowed in (leg.allowed for leg in controller.legs if leg.allowed.root):
+        if len(reader.stages.axis) > 2:
+            cells = drawn(controller.encoding, allowed, _PROBES, np.random.default_rng(0))[:, :n]
+            given = reader.walk(allowed), allowed.root, reader.stages, cells
+            widest = max(widest, choices.widest_stage(*given))
+    return min(widest, choices.MOST_REMEMBERED)
 
 
 def body_of_policy(policy: Policy) -> Body:
     body, rule = _begun(policy.controller), rule_of(policy)
+    body.data += f"\nenum {{ CHOICES = {policy.controller.model.input_count} }};"
+    body.templates.append("numbers.c")
     remembers = int(rule.inputs.shape[1] > 1)
     body.data += (
         f"\nenum {{ REMEMBERS = {remembers} }}; /* Whether the previous input matters. */\n"
@@ -91,9 +146,9 @@ def body_of_policy(policy: Policy) -> Body:
             body.add_table(name, leaves + 1)
     else:
         body.add_table("choose", rule.inputs.reshape(-1, rule.inputs.shape[2]) + 1)
-    if policy.controller.legs:
+    if policy.controller.model.goal.regions:
         body.templates.append("goal_policy.c")
-        body.fields["choice"] = _GUARDED_CHOICE if rule.has_credit else _PLAIN_CHOICE
+        body.fields = _GUARDED_CHOICE if rule.has_credit else _PLAIN_CHOICE
     else:
         body.templates.append("guarded.c" if rule.has_credit else "policy.c")
     return body
@@ -106,7 +161,9 @@ def _begun(controller: Controller) -> Body:
     body.reals = c_array("int64_t", "firsts", (str(axis.first) for axis in states))
     body.reals += c_array("uint8_t", "wraps", (str(int(axis.periodic)) for axis in states))
     body.reals += c_array("uint8_t", "exits", (str(a.exits[0] + 2 * a.exits[1]) for a in states))
-    body.size = 10 * len(states) + 4 * len(model.axes)
+    offsets = np.cumsum([0, *(axis.size for axis in model.inputs)])[:-1]
+    body.reals += c_array("uint32_t", "offsets", map(str, offsets.tolist()))
+    body.size = 10 * len(states) + 4 * len(model.axes) + 4 * len(offsets)
     body.add_reals("steps", (axis.step for axis in states))
     body.add_reals("origins", (axis.origin for axis in states))
     body.add_reals("lowest", (axis.readings[0] for axis in states))
@@ -114,29 +171,37 @@ def _begun(controller: Controller) -> Body:
     body.add_reals("slack", (2 * axis.margin for axis in states))
     body.add_reals("values", (value for axis in model.inputs for value in axis.values))
     body.add_reals("tolerances", (axis.tolerance for axis in model.inputs))
-    if legs := controller.legs:
-        reach, patrol = (int(model.goal.kind == kind) for kind in ("reach", "patrol"))
-        body.data += f"\nenum {{ LEGS = {len(legs)}, REACH = {reach}, PATROL = {patrol} }};\n"
-        body.add_table(
-            "standing",
-            np.array([leg.wins for leg in legs], np.int8) + [leg.ranks == 0 for leg in legs],
-        )
-        body.templates.append("memory.c")
+    if model.goal.regions:
+        _add_automaton(body)
     return body
+
+
+def _add_automaton(body: Body) -> None:
+    controller = body.controller
+    own, n = controller.model.goal, len(controller.model.states)
+    body.data += f"\nenum {{ LEGS = {own.legs}, ENDS = {int(own.ends)} }};\n"
+    body.data += f"enum {{ AGAIN = {goal.AGAIN}, ROUND = {goal.ROUND}, MET = {goal.MET} }};\n"
+    body.data += "/* The automaton, by leg and by whether the cell is in the leg's target. */\n"
+    body.add_unsigned("next_legs", own.table[..., goal.NEXT].ravel())
+    body.add_unsigned("leg_marks", own.table[..., goal.MARKS].ravel())
+    targets = [on_first_axes(controller.encoding, leg.target, n)[1] for leg in controller.legs]
+    keyed = stacked(controller.encoding.of_first(n), targets, n)
+    body.add_lookup(lookup_of_set("in_target", *keyed))
+    body.templates.append("memory.c")
 
 
 def _add_credit(body: Body, rule: Rule) -> Array:
     """A leaf stands for an input and what choosing it earns. Returns the leaves of both tables."""
     amounts, amount = np.unique(rule.earnings.ravel(), return_inverse=True)
-    distinct, leaves = np.unique(amount << 16 | rule.inputs.ravel(), return_inverse=True)
+    distinct, leaves = np.unique(amount << 16 | rule.inputs.ravel().clip(0), return_inverse=True)
     inputs, earnings = distinct & 0xFFFF, amounts[distinct >> 16]
     unit = 2.0 ** (math.frexp(max(rule.most_credit, np.abs(earnings).max()))[1] - 52)
     body.data += unsigned_array("leaf_inputs", inputs)
     body.data += c_array("int64_t", "leaf_units", (str(math.floor(e / unit)) for e in earnings))
     body.data += f"static const int64_t most_units = {math.floor(rule.most_credit / unit)};\n"
     body.size += 8 + len(distinct) * (8 + unsigned_size(int(inputs.max())))
-    if not body.controller.legs:
+    if not body.controller.model.goal.regions:
         body.reals += f"static const double most_credit = {rule.most_credit!r};\n"
         body.add_reals("leaf_earnings", earnings)
     body.templates.append("credit.c")
-    return leaves.reshape(rule.inputs.shape)
+    return np.where(rule.inputs < 0, -1, leaves.reshape(rule.inputs.shape))

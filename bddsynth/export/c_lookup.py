@@ -1,4 +1,4 @@
-"""A map from (cell, input number) to a small number, as C data: a table or a decision diagram."""
+"""A map from keys to a small number, as C data: a table or a decision diagram."""
 
 import math
 import textwrap
@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..model import grid
 from ..runtime import memory
-from ..symbolic.diagram import Diagram, from_codes
+from ..symbolic.diagram import Diagram, from_codes, to_points
 from ..symbolic.encoding import Bit, Encoding, width
 from ..synthesis.controller import Controller
 
@@ -19,18 +19,28 @@ from ..synthesis.controller import Controller
 class Lookup:
     """C that defines ``static unsigned long NAME(const unsigned long index[])``.
 
-    `index` has an entry for each state, and then an input number. Unlisted keys give 0.
+    `index` has an entry for each axis of a key. Unlisted keys give 0. A decision diagram also has
+    ``NAME_walk(node, index, level)``, which goes on to that level.
     """
 
     kind: str
     size: int  # Bytes of data.
     source: str
+    root: int | None = None  # Of a decision diagram.
 
 
-def smallest_lookup(
+def lookup_of_set(name: str, encoding: Encoding, diagram: Diagram) -> Lookup:
+    """Gives 1 in a BDD. It is listed only if a table of all keys is smaller still."""
+    if not _is_table_smaller(diagram, encoding, 1):
+        return _diagram(name, diagram, encoding)
+    points = to_points(encoding, diagram)
+    return _table(name, encoding.sizes, points, np.ones(len(points), np.int8), 1)
+
+
+def lookup_of_entries(
     name: str, controller: Controller, cells: Array, numbers: Array, leaves: Array, count: int
 ) -> Lookup:
-    """Maps (`cells`, `numbers`) to positive `leaves`. Input numbers are below `count`."""
+    """Maps (`cells`, `numbers`) to positive `leaves`. The numbers are below `count`."""
     sizes = (*grid.shape(controller.model.states), count)
     memory.require(72 * len(leaves), "the C export")
     points = cells + numbers.astype(np.int64) * controller.model.cell_count
@@ -45,12 +55,9 @@ def smallest_lookup(
         )
     diagram, encoding = min(diagrams, key=lambda item: _diagram_size(*item))
     bits_each = 1 << (int(leaves.max(initial=1)).bit_length() - 1).bit_length()
-    table_size = -(-math.prod(sizes) * bits_each // 8)
-    if table_size <= _diagram_size(diagram, encoding) and math.prod(sizes) < 2**32:
-        return Lookup("table", table_size, _table(name, sizes, points, leaves, bits_each))
-    return Lookup(
-        "decision diagram", _diagram_size(diagram, encoding), _diagram(name, diagram, encoding)
-    )
+    if _is_table_smaller(diagram, encoding, bits_each):
+        return _table(name, sizes, points, leaves, bits_each)
+    return _diagram(name, diagram, encoding)
 
 
 def c_array(kind: str, name: str, items: Iterable[str]) -> str:
@@ -69,33 +76,44 @@ def unsigned_size(largest: int) -> int:
     return 1 if largest < 2**8 else 2 if largest < 2**16 else 4
 
 
+def _is_table_smaller(diagram: Diagram, encoding: Encoding, bits_each: int) -> bool:
+    keys = math.prod(encoding.sizes)
+    return keys < 2**32 and -(-keys * bits_each // 8) <= _diagram_size(diagram, encoding)
+
+
 def _diagram_size(diagram: Diagram, encoding: Encoding) -> int:
-    node = 1 + 2 * unsigned_size(int(np.maximum(diagram.low, diagram.high).max(initial=0)))
-    return node * len(diagram) + 2 * len(encoding.bits)
+    child = unsigned_size(int(np.maximum(diagram.low, diagram.high).max(initial=0)))
+    node = unsigned_size(int(diagram.level.max(initial=0))) + 2 * child
+    return node * len(diagram) + (1 + unsigned_size(len(encoding.sizes) - 1)) * len(encoding.bits)
 
 
-def _diagram(name: str, diagram: Diagram, encoding: Encoding) -> str:
+def _diagram(name: str, diagram: Diagram, encoding: Encoding) -> Lookup:
     axis, power = np.array(encoding.bits).T
     children = np.stack([diagram.low, diagram.high], axis=1).ravel()
     arrays = {"axis": axis, "power": power, "level": diagram.level, "child": children}
     data = "".join(unsigned_array(f"{name}_{key}", values) for key, values in arrays.items())
-    return data + textwrap.dedent(f"""
+    source = data + textwrap.dedent(f"""
         /* Each step goes down a level, so there are {len(encoding.bits)} at most. */
-        static unsigned long {name}(const unsigned long index[])
+        static unsigned long {name}_walk(unsigned long node, const unsigned long index[],
+            unsigned long stop)
         {{
-            unsigned long node = {diagram.root}UL;
-            while (node >= {diagram.leaves}UL) {{
-                const unsigned long k = node - {diagram.leaves}UL;
-                const unsigned level = {name}_level[k];
+            while (node >= {diagram.leaves}UL && {name}_level[node - {diagram.leaves}UL] < stop) {{
+                const unsigned long k = node - {diagram.leaves}UL, level = {name}_level[k];
                 const unsigned long bit = (index[{name}_axis[level]] >> {name}_power[level]) & 1;
                 node = {name}_child[2 * k + bit];
             }}
             return node;
         }}
+
+        static unsigned long {name}(const unsigned long index[])
+        {{
+            return {name}_walk({diagram.root}UL, index, {len(encoding.bits)}UL);
+        }}
         """)
+    return Lookup("decision diagram", _diagram_size(diagram, encoding), source, diagram.root)
 
 
-def _table(name: str, sizes: tuple[int, ...], points: Array, leaves: Array, bits: int) -> str:
+def _table(name: str, sizes: tuple[int, ...], points: Array, leaves: Array, bits: int) -> Lookup:
     per_word = max(8 // bits, 1)
     table = np.zeros(-(-math.prod(sizes) // per_word) * per_word, dtype=np.uint32)
     table[points] = leaves
@@ -106,10 +124,11 @@ def _table(name: str, sizes: tuple[int, ...], points: Array, leaves: Array, bits
     if per_word > 1:
         word = f"(unsigned long){name}_table[key / {per_word}]"
         entry = f"({word} >> (key % {per_word} * {bits})) & {2**bits - 1}"
-    return unsigned_array(f"{name}_table", words) + textwrap.dedent(f"""
+    source = unsigned_array(f"{name}_table", words) + textwrap.dedent(f"""
         static unsigned long {name}(const unsigned long index[])
         {{
             const unsigned long key = {key};
             return {entry};
         }}
         """)
+    return Lookup("table", -(-math.prod(sizes) * bits // 8), source)

@@ -8,12 +8,11 @@ from pathlib import Path
 from string import Template
 
 from ..errors import InputError
-from ..model import grid
 from ..model.grid import Axis
 from ..policies.policy import Policy, solution_of
 from ..runtime.files import SIGNATURE, write_text
 from ..text import printable
-from .c_bodies import body_of_controller, body_of_policy
+from .c_bodies import body_of_controller, body_of_policy, has_numbers
 from .relation import Subject, controller_of
 
 
@@ -32,7 +31,10 @@ def write_c(subject: Subject, path: Path) -> tuple[list[Path], str]:
         "about": _comment(_about(subject)),
         "states": len(model.states),
         "inputs": len(model.inputs),
-        "choices": model.input_count,
+        "choices": f"#define {prefix.upper()}_CHOICES {model.input_count} "
+        "/* Input numbers are below this. */"
+        if has_numbers(model)
+        else "/* The inputs are too many to number, so no function ends in _index. */",
         "data": body.data,
         "reals": body.reals,
     }
@@ -51,7 +53,8 @@ def write_c(subject: Subject, path: Path) -> tuple[list[Path], str]:
 
 def _about(subject: Subject) -> list[str]:
     controller = controller_of(subject)
-    model, what = controller.model, "the controller" if controller.legs else "the safety controller"
+    model = controller.model
+    what = "the controller" if model.goal.regions else "the safety controller"
     lines = [
         f"{model.name}: {solution_of(subject).criterion if isinstance(subject, Policy) else what}",
         model.description,
@@ -62,16 +65,15 @@ def _about(subject: Subject) -> list[str]:
     for k, axis in enumerate(model.states):
         cells = f"{axis.size} cells of width {axis.step:.15g}, from {axis.edges[0]:.15g} on"
         lines.append(f"state[{k}]: {_with_unit(axis)}; {cells}")
-    for k, (own, stride) in enumerate(
-        zip(model.inputs, grid.strides(grid.shape(model.inputs)), strict=True)
-    ):
+    stride = 1
+    for k, own in enumerate(model.inputs):
         names = [f"{label} = " for label in own.labels] or [""] * own.size
         values = ", ".join(
             f"{name}{value:.15g}" for name, value in zip(names, own.values, strict=True)
         )
-        lines.append(
-            f"input[{k}]: {_with_unit(own)}; each place in ({values}) adds {stride} to the number"
-        )
+        adds = f"each place in ({values}) adds {stride} to the number" if has_numbers(model) else ""
+        lines.append(f"input[{k}]: {_with_unit(own)}; {adds or values}")
+        stride *= own.size if adds else 1
     return lines
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError, unknown
 from ..runtime.files import PathLike
+from ..synthesis.controller import checked
 from .bdd_file import write_dddmp
 from .c_source import write_c
 from .relation import Subject, controller_of
@@ -56,6 +57,7 @@ def write_export(subject: Subject, format: str, path: PathLike) -> Exported:
         With the `files` written, and their `size` in words.
     """
     check_format(format)
+    checked(controller_of(subject))
     path = Path(path)
     if path.is_dir():
         name = re.sub(r"\W+", "_", controller_of(subject).model.name)[:60]

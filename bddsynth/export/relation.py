@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..language.parser import previous
 from ..model import grid
 from ..model.grid import Axis, InputAxis
+from ..model.problem import Model
 from ..policies.policy import Policy, rule_of
 from ..runtime import memory
 from ..synthesis.controller import Controller
@@ -35,11 +36,10 @@ class Relation:
     @staticmethod
     def of(subject: Subject) -> "Relation":
         controller = controller_of(subject)
-        model, pairs = controller.model, controller.pairs
-        legs = range(max(len(controller.legs), 1))
-        by_leg = (InputAxis(LEG, tuple(map(float, legs))),) if len(legs) > 1 else ()
+        model, pairs = controller.model, controller.listing.pairs
+        by_leg = leg_axes(model)
         if isinstance(subject, Controller):
-            own = [controller.pairs_of(leg) for leg in legs]
+            own = controller.listing.all_pairs
             keys = np.concatenate(
                 [p.cells[p.rows] + leg * model.cell_count for leg, p in enumerate(own)]
             )
@@ -72,6 +72,11 @@ class Relation:
 
     def chunks(self) -> Iterator[slice]:
         return (slice(at, at + _CHUNK) for at in range(0, len(self.keys), _CHUNK))
+
+
+def leg_axes(model: Model) -> tuple[InputAxis, ...]:
+    legs = model.goal.legs
+    return (InputAxis(LEG, tuple(map(float, range(legs)))),) if legs > 1 else ()
 
 
 def controller_of(subject: Subject) -> Controller:

@@ -37,7 +37,7 @@ def write_csv(subject: Subject, path: Path) -> list[Path]:
 
 def write_npz(subject: Subject, path: Path) -> list[Path]:
     controller = controller_of(subject)
-    model, pairs = controller.model, controller.pairs
+    model, pairs = controller.model, controller.listing.pairs
     arrays: dict[str, Any] = {
         "state_names": [axis.name for axis in model.states],
         "input_names": [axis.name for axis in model.inputs],
@@ -58,10 +58,10 @@ def write_npz(subject: Subject, path: Path) -> list[Path]:
             arrays["most_credit"] = rule.most_credit
     else:
         arrays |= {"offsets": pairs.offsets, "inputs": pairs.inputs}
-        for k, leg in enumerate(controller.legs[1:], start=1):
+        for k, leg in enumerate(controller.listing.legs[1:], start=1):
             arrays |= {f"offsets{k}": leg.pairs.offsets, f"inputs{k}": leg.pairs.inputs}
-    if controller.legs:
-        arrays["ranks"] = [np.where(leg.wins, leg.ranks, -1) for leg in controller.legs]
+    if controller.listing.legs:
+        arrays["ranks"] = [np.where(leg.wins, leg.ranks, -1) for leg in controller.listing.legs]
     with replacing(path, mark=b"input_values.npy") as file:
         write_arrays(file, arrays)
     return [path]

@@ -40,7 +40,7 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
     of_plant = replace(of_pairs, variables=[*of_pairs.variables, *declared["disturbances"]])
 
     states = tuple(schema_axes.state(*item) for item in declared["states"].items())
-    schema_axes.check_sizes(top["states"], states, optional("inputs", {}), inputs)
+    schema_axes.check_sizes(top["states"], states, inputs)
     disturbances = tuple(
         schema_axes.disturbance(*item, of_pairs) for item in declared["disturbances"].items()
     )

@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..language.parser import Scope
-from ..model.grid import InputAxis, StateAxis, multiples_inside, shape, tidy
+from ..model.grid import InputAxis, StateAxis, multiples_inside, tidy
 from ..model.problem import Disturbance
 from .entry import Entry
 
-MAX_CELLS = 2**31 - 1
 MAX_AXIS_CELLS = 10_000_000
-MAX_INPUTS = 2**15 - 1
-MAX_AXES = 30  # Tables over states, inputs and previous inputs must fit numpy's 64 dimensions.
+MAX_AXIS_VALUES = 2**15 - 1  # Of an input.
+MAX_AXES = 10_000
 
 
 _EXITS = {"low": (True, False), "high": (False, True), "both": (True, True)}
@@ -63,11 +62,11 @@ def input_axis(name: str, entry: Entry) -> InputAxis:
         return _listed(name, fields["values"], _unit(fields))
     low, high = entry.fields(["range"], ["step", "count", "unit"])["range"].range()
     if _spacing(entry, fields, "count") == "count":
-        last = _count(fields, "count", 2, MAX_INPUTS) - 1
+        last = _count(fields, "count", 2, MAX_AXIS_VALUES) - 1
         inner = tidy(np.array([(low * (last - k) + high * k) / last for k in range(1, last)]))
         inner[np.abs(inner) < 1e-14 * (high - low)] = 0
         return InputAxis(name, (low, *inner.tolist(), high), _unit(fields))
-    step, first, size = _steps(fields, MAX_INPUTS, "values")
+    step, first, size = _steps(fields, MAX_AXIS_VALUES, "values")
     values = tidy((first + np.arange(size)) * step).tolist()
     return InputAxis(name, tuple(values), _unit(fields), spaced=(low, high, step))
 
@@ -93,26 +92,11 @@ def disturbance(name: str, entry: Entry, of_pairs: Scope) -> Disturbance:
     return Disturbance(name, *given.range(), _unit(fields))
 
 
-def check_sizes(
-    states_entry: Entry,
-    states: Sequence[StateAxis],
-    inputs_entry: Entry,
-    inputs: Sequence[InputAxis],
-) -> None:
+def check_sizes(entry: Entry, states: Sequence[StateAxis], inputs: Sequence[InputAxis]) -> None:
     if not states:
-        raise states_entry.error("the table is empty; a model needs at least one")
-    for entry, sizes, limit, noun in (
-        (states_entry, shape(states), MAX_CELLS, "cells"),
-        (inputs_entry, shape(inputs), MAX_INPUTS, "inputs"),
-    ):
-        if math.prod(sizes) > limit:
-            raise entry.error(
-                f"the grid has {' × '.join(f'{size:,}' for size in sizes)} = "
-                f"{math.prod(sizes):,} {noun}; the limit is {limit:,}. Use larger steps."
-            )
-    if len(states) + len(inputs) > MAX_AXES:
-        count = len(states) + len(inputs)
-        raise states_entry.error(f"{count} states and inputs in all; the limit is {MAX_AXES}")
+        raise entry.error("the table is empty; a model needs at least one")
+    if (count := len(states) + len(inputs)) > MAX_AXES:
+        raise entry.error(f"{count:,} states and inputs in all; the limit is {MAX_AXES:,}")
 
 
 def _spacing(entry: Entry, fields: dict[str, Entry], other: str) -> str:

@@ -4,26 +4,34 @@ from .problem import Model
 
 
 def claim(model: Model, most_steps: int | None = None) -> str:
+    """`most_steps` bounds the way to the goal, or any one round of it."""
     when = "at every sampling instant; nothing is claimed between samples"
     if model.discrete:
         when = "at every step"
     elif model.between_samples:
         when = "at every instant, also between samples"
     sentences = [f"From the winning set, the plant stays in its safe set {when}."]
-    within = "" if most_steps is None else f" within {most_steps:,} steps"
+    if model.goal.regions:
+        sentences += _of_goal(model, "" if most_steps is None else f" within {most_steps:,} steps")
+    if exits := _exits(model):
+        sentences.append(f"The claim ends if it leaves the grid at {' or '.join(exits)}.")
+        sentences.append("The first sample beyond is still in the safe set.")
+    return " ".join(sentences)
+
+
+def _of_goal(model: Model, within: str) -> list[str]:
     count = len(model.goal.regions)
     match model.goal.kind:
         case "reach":
             where = "its target" if count == 1 else f"its {count} regions, in order,"
-            sentences.append(f"It reaches {where}{within}; the claim ends there.")
+            what = f"It reaches {where}{within}; the claim ends there."
         case "settle":
-            sentences.append(f"It settles in its target{within}, and never leaves it again.")
-        case "patrol":
+            again = "never leaves it again" if model.discrete else "is there at every later sample"
+            what = f"It settles in its target{within}, and {again}."
+        case _:
             where = "its region" if count == 1 else f"its {count} regions in turn,"
-            sentences.append(f"It visits {where} again and again.")
-    if exits := _exits(model):
-        sentences.append(f"The claim ends if it leaves the grid at {' or '.join(exits)}.")
-    return " ".join(sentences)
+            what = f"It visits {where} again and again{within and ', each round' + within}."
+    return [what] if model.discrete else [what, "Regions are judged at the samples only."]
 
 
 def _exits(model: Model) -> list[str]:

@@ -1,10 +1,10 @@
-"""How two models differ, by the first stage that depends on it. Units and texts never count."""
+"""The keys in which two models differ, for a message. Units and texts never count."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .problem import Combination, Model
+from .problem import Model
 
 
 def of_plant(old: Model, new: Model) -> list[str]:
@@ -38,23 +38,6 @@ def of_safe_set(old: Model, new: Model) -> list[str]:
 
 def of_goal(old: Model, new: Model) -> list[str]:
     return list(_keyed(old.goal.regions, new.goal.regions))
-
-
-def same_cost(old: Model, new: Model, name: str) -> bool:
-    """Equal expressions are one object, so this sees through parameters and definitions."""
-    cost = old.costs.get(name)
-    if cost is None or cost != new.costs.get(name):
-        return False
-    return not isinstance(cost, Combination) or all(
-        same_cost(old, new, part) for part in cost.weights
-    )
-
-
-def same_starts(old: Model, new: Model) -> bool:
-    starts = (
-        {(s.state, s.previous_input) for s in model.scenarios.values()} for model in (old, new)
-    )
-    return next(starts) == next(starts)
 
 
 def _parameters(model: Model) -> dict[str, Any]:

@@ -103,26 +103,10 @@ class StateAxis:
         return np.where(inside, values, self.low + (values - self.low) % self.period)
 
     def positions(self, values: Array) -> Array:
-        """The index of each value's cell on an axis without ends, as a float. NaN for nonsense."""
+        """The index of each value's cell on an axis without ends or limits. NaN for nonsense."""
         with np.errstate(all="ignore"):
-            if self.is_limited:
-                read = np.clip(values, *self.readings)
-                values = np.where(np.abs(values - read) <= 2 * self.margin, read, values)
             scaled = (values - self.origin) / self.step + 0.5
             return np.where(np.abs(scaled) < 2.0**52, np.floor(scaled) - self.first, np.nan)
-
-    def index(self, value: float) -> int | None:
-        """The cell that holds `value`, or None off the grid. As `positions`, but quick for one."""
-        if self.is_limited:
-            read = min(max(value, self.readings[0]), self.readings[1])
-            value = read if abs(value - read) <= 2 * self.margin else value
-        position = (value - self.origin) / self.step + 0.5
-        if not abs(position) < 2.0**52:
-            return None
-        cell = math.floor(position) - self.first
-        if self.periodic:
-            return cell % self.size
-        return cell if 0 <= cell < self.size else None
 
 
 @dataclass(frozen=True)
@@ -193,8 +177,16 @@ def points(axes: Sequence[Axis], numbers: Array) -> Array:
     return result
 
 
-def locate(axes: Sequence[Axis], point: Sequence[float] | Array) -> int | None:
-    """The number of the cell or input at `point`, or None if there is none."""
+def values_at(axes: Sequence[Axis], index: Array) -> Array:
+    """Centres or values, from indices. Both have a row for each point."""
+    result = np.empty(index.shape)
+    for k, axis in enumerate(axes):
+        result[:, k] = axis.centres[index[:, k]]
+    return result
+
+
+def locate(axes: Sequence[InputAxis], point: Sequence[float] | Array) -> int | None:
+    """The number of the input at `point`, or None if there is none."""
     number = 0
     for axis, value in zip(reversed(axes), point[::-1], strict=True):
         index = axis.index(float(value))
@@ -204,26 +196,14 @@ def locate(axes: Sequence[Axis], point: Sequence[float] | Array) -> int | None:
     return number
 
 
-def locate_cells(axes: Sequence[StateAxis], states: Array) -> Array:
-    """The number of the cell of each row of `states`, or -1 off the grid."""
-    numbers, inside = np.zeros(len(states)), np.ones(len(states), dtype=np.bool_)
-    with np.errstate(all="ignore"):
-        for axis, values in zip(reversed(axes), states.T[::-1], strict=True):
-            index = axis.positions(values)
-            index = index % axis.size if axis.periodic else index
-            inside &= (index >= 0) & (index < axis.size)
-            numbers = numbers * axis.size + index
-    return np.where(inside, numbers, -1).astype(np.int64)
-
-
-def have_left(axes: Sequence[StateAxis], states: Array) -> Array:
-    """Flags the rows of `states` that are beyond an exit."""
-    gone = np.zeros(len(states), dtype=np.bool_)
-    for axis, values in zip(axes, states.T, strict=True):
-        index = axis.positions(values)
-        gone |= (axis.exits[0] & (index < 0)) | (axis.exits[1] & (index >= axis.size))
-    return gone
-
-
 def describe(axes: Sequence[Axis], point: Sequence[float] | Array) -> str:
     return ", ".join(f"{axis.name} = {value:.6g}" for axis, value in zip(axes, point, strict=True))
+
+
+def index_of(axes: Sequence[Axis], number: int) -> list[int]:
+    """`indices` for one number, which may be of any size."""
+    index = []
+    for axis in axes:
+        number, own = divmod(number, axis.size)
+        index.append(own)
+    return index

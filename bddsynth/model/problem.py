@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, unknown
 from ..language.expression import Expr, apply, variable
+from ..text import amount
 from . import grid
 from .goal import Goal
 from .grid import Axis, InputAxis, StateAxis
@@ -105,7 +106,7 @@ class Model:
     scenarios: Mapping[str, Scenario]
     document: Mapping[str, Any] = field(default_factory=dict)  # The tables that it was read from.
 
-    @property
+    @cached_property
     def axes(self) -> tuple[Axis, ...]:
         """States, then inputs. Other stages name an axis by its position here."""
         return (*self.states, *self.inputs)
@@ -115,15 +116,15 @@ class Model:
         """The names of the states, the inputs and the disturbances."""
         return [axis.name for axis in self.axes] + [item.name for item in self.disturbances]
 
-    @property
+    @cached_property
     def has_exit(self) -> bool:
         return any(any(state.exits) for state in self.states)
 
-    @property
+    @cached_property
     def cell_count(self) -> int:
         return math.prod(grid.shape(self.states))
 
-    @property
+    @cached_property
     def input_count(self) -> int:
         return math.prod(grid.shape(self.inputs))
 
@@ -131,6 +132,10 @@ class Model:
     def input_values(self) -> Array:
         """Shape (input_count, inputs): the values of each numbered input."""
         return np.ascontiguousarray(grid.points(self.inputs, np.arange(self.input_count)).T)
+
+    def input_at(self, number: int) -> Array:
+        """One row of `input_values`, without the others."""
+        return grid.values_at(self.inputs, np.array([grid.index_of(self.inputs, number)], int))[0]
 
     def input_numbers(self, values: Array) -> Array:
         """The number of the input nearest to each row of `values`."""
@@ -173,4 +178,5 @@ class Model:
         return self.scenarios[next(iter(self.scenarios)) if name is None else name]
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {self.cell_count:,} cells, {self.input_count:,} inputs>"
+        cells, inputs = amount(self.cell_count), amount(self.input_count)
+        return f"<Model {self.name!r}: {cells} cells, {inputs} inputs>"

@@ -37,6 +37,9 @@ class Implementation:
         Whether it keeps one number of memory.
     trials, held_out : float or None
         After tuning: the mean cost on the random trials that choose, and on others that do not.
+    round_guarantee, round_steps : float, int or None
+        For `patrol`: bounds on every round after the first. Those of the scenarios are about the
+        first, which may begin anywhere.
     """
 
     cost: str
@@ -48,6 +51,8 @@ class Implementation:
     credit: bool
     trials: float | None = None
     held_out: float | None = None
+    round_guarantee: float | None = None
+    round_steps: int | None = None
 
 
 def criterion_of(implementation: Implementation) -> Criterion:

@@ -1,6 +1,6 @@
 """From a controller and a cost to an implementation, by one of the objectives."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -12,8 +12,11 @@ from ..policies.criterion import DISCOUNTS, Criterion, Discount, read_discount
 from ..policies.policy import Policy
 from ..policies.solution import Route, Solution
 from ..runtime.progress import Reporter, silent
-from ..synthesis.controller import Controller
+from ..synthesis.controller import Controller, checked
+from ..synthesis.listing import BYTES_PER_PAIR
 from . import long_run, routes
+
+_ARENA_BYTES_PER_PAIR = 160  # The listing and the arena. A game takes more.
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def optimize(
         Receives a `Progress` now and then.
     """
     criterion = criterion_for(controller.model, cost, discount, objective)
-    games = CostGames.of(controller)
+    games = CostGames.of(checked(controller))
     return Policy(games, solve(games, criterion, progress))
 
 
@@ -68,6 +71,15 @@ def solve(games: CostGames, criterion: Criterion, progress: Reporter) -> Solutio
     if games.model.goal.has_totals and objective.to_arrive:
         return objective.to_arrive(games, criterion, progress)
     return objective.for_ever(games, criterion, progress)
+
+
+def out_of_reach(controller: Controller, criteria: Sequence[Criterion]) -> str | None:
+    """Why these games cannot be solved, if that is plain before any work."""
+    if not criteria:
+        return None
+    costs = (controller.model.costs[own.cost] for own in criteria if own.objective == "worst")
+    by_rank = sum(routes.follows_ranks(controller, cost) for cost in costs) == len(criteria)
+    return controller.listing.obstacle(BYTES_PER_PAIR if by_rank else _ARENA_BYTES_PER_PAIR)
 
 
 def criterion_for(model: Model, cost: str, discount: Discount | None, objective: str) -> Criterion:

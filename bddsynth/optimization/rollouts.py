@@ -74,7 +74,7 @@ def improved(
         batch = other
     else:
         table[:] = tables[0]
-    patience = _PATIENCE if len(games.controller.pairs) < _LARGE else _PATIENCE_IF_LARGE
+    patience = _PATIENCE if len(games.controller.listing.pairs) < _LARGE else _PATIENCE_IF_LARGE
     for done in range(_ROUNDS):
         nodes, inputs = _proposals(games, plant, device, batch, weights, estimate, random)
         old, batch = table.flat[nodes], _batch(games, done + 1)
@@ -174,7 +174,7 @@ def _rivals(
     games: CostGames, table: Array, nodes: Array, estimate: Callable[[Array, Array], Array]
 ) -> Array:
     """For each node, the most promising safe inputs besides its own, padded with -1."""
-    pairs, (layers, rows) = games.controller.pairs, np.divmod(nodes, table.shape[1])
+    pairs, (layers, rows) = games.controller.listing.pairs, np.divmod(nodes, table.shape[1])
     counts = np.diff(pairs.offsets)[rows, None]
     ranks = np.arange(counts.max())
     options = pairs.offsets[rows, None] + np.minimum(ranks, counts - 1)

@@ -8,24 +8,31 @@ from ..games import costs
 from ..games.costs import CostTable
 from ..games.likely_paths import Prospects, solve_likely_paths
 from ..games.shortest import NEVER, Totals, best_choices, solve_shortest
+from ..language.expression import Expr
 from ..language.parser import previous
 from ..model import grid
+from ..model.problem import Combination
 from ..numerics.matrices import sum_up
 from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion
 from ..policies.solution import Route
 from ..runtime.progress import Reporter
+from ..synthesis.controller import Controller
 from ..synthesis.pairs import Pairs
 
 
 def cheapest_route(games: CostGames, criterion: Criterion, progress: Reporter) -> Route:
     """Against the worst successor."""
-    cost, legs = games.true_cost(criterion.cost), games.controller.legs
-    # An imported controller's ranks are its own, and need not be the least.
-    by_rank = len(legs) == 1 and games.model.goal.kind == "reach" and not games.controller.imported
-    if by_rank and cost.op == "number" and cost.value > 0:
+    if follows_ranks(games.controller, cost := games.true_cost(criterion.cost)):
         return _fewest_steps(games, criterion, cost.value)
     return _route(games, criterion, progress, likely=False)
+
+
+def follows_ranks(controller: Controller, cost: Expr | Combination) -> bool:
+    """Whether the ranks solve the game. Those of an imported controller need not be the least."""
+    goal = controller.model.goal
+    is_constant = isinstance(cost, Expr) and cost.op == "number" and cost.value > 0
+    return is_constant and goal.legs == 1 and goal.ends and not controller.imported
 
 
 def likely_route(games: CostGames, criterion: Criterion, progress: Reporter) -> Route:
@@ -36,7 +43,7 @@ def likely_route(games: CostGames, criterion: Criterion, progress: Reporter) -> 
 def _fewest_steps(games: CostGames, criterion: Criterion, each: float) -> Route:
     """Every step costs the same, so the ranks are the solution. That needs no arena."""
     costs.check_size(criterion.cost, each)
-    (leg,) = games.controller.legs
+    (leg,) = games.controller.listing.legs
     playing = leg.wins & (leg.ranks > 0)
     table = np.full(len(playing), -1, dtype=np.int16)
     table[playing] = leg.pairs.inputs[leg.pairs.offsets[:-1][playing]]
@@ -49,7 +56,7 @@ def _fewest_steps(games: CostGames, criterion: Criterion, each: float) -> Route:
 
 
 def _route(games: CostGames, criterion: Criterion, progress: Reporter, *, likely: bool) -> Route:
-    model, legs, cost = games.model, games.controller.legs, games.true_cost(criterion.cost)
+    model, legs, cost = games.model, games.controller.listing.legs, games.true_cost(criterion.cost)
     remembers = any(previous(axis.name) in cost.variables for axis in model.inputs)
     shape = (len(legs), model.input_count if remembers else 1, len(legs[0].ranks))
     table, steps = np.full(shape, -1, dtype=np.int16), np.full(shape, NEVER, dtype=np.int32)
@@ -68,7 +75,7 @@ def _route(games: CostGames, criterion: Criterion, progress: Reporter, *, likely
             central = costs.tabulate(model, options.pairs, criterion.cost, cost, costs.at_centres)
             given = (options.chance, central, bound, after, steps[k], is_target, prospects)
             table[k], (estimate[k], most[k]) = solve_likely_paths(graph, *given, progress)
-        passed: Array = is_target & (model.goal.kind == "reach")  # There this leg takes no step.
+        passed: Array = is_target & model.goal.ends  # There this leg takes no step.
         beyond = Totals(
             np.where(passed, beyond.cost, least[k]), np.where(passed, beyond.steps, steps[k])
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion
-from ..policies.policy import Policy, games_of, rule_of, solution_of
+from ..policies.policy import Policy, any_round, games_of, rule_of, solution_of
 from ..policies.solution import Route, Solution
 from ..runtime import settings
 from ..runtime.progress import Progress, Reporter, silent
@@ -107,6 +107,9 @@ def figures_of(policy: Policy, seconds: float) -> Implementation:
         outcomes,
         error,
         policy.credit is not None,
+        None,
+        None,
+        *any_round(policy),
     )
 
 
@@ -119,7 +122,7 @@ def refreshed(
         and solution.certificate
         and np.isnan(solution.certificate.gain).any()
     ):
-        ranks = games.controller.pairs.ranks(solution.table)
+        ranks = games.controller.listing.pairs.ranks(solution.table)
         solution = replace(solution, certificate=games.guarantee(earlier.cost, ranks, games.starts))
     figures = figures_of(Policy(games, solution), earlier.seconds)
     return replace(figures, trials=earlier.trials, held_out=earlier.held_out), solution

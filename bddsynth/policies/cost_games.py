@@ -17,11 +17,12 @@ from ..games.costs import CostTable
 from ..games.mean_payoff import Certificate, guarantee, solve_mean_payoff
 from ..language.expression import Expr, number
 from ..model import grid
-from ..model.problem import Scenario
+from ..model.problem import Model, Scenario
 from ..numerics.plant import Plant, plant_of, refined
 from ..runtime.progress import Reporter
 from ..synthesis.controller import Controller
-from ..synthesis.legs import LOST, pairs_below
+from ..synthesis.nearest import squared_gaps, state_at
+from ..synthesis.ranks import LOST, pairs_below
 from .options import Options
 
 T = TypeVar("T")
@@ -47,7 +48,7 @@ class CostGames:
     @cached_property
     def options(self) -> Options:
         """The controller's own pairs."""
-        return Options(self.controller, self.controller.pairs)
+        return Options(self.controller, self.controller.listing.pairs)
 
     @property
     def arena(self) -> Arena:
@@ -58,8 +59,8 @@ class CostGames:
         """For each leg, all safe pairs that stay in its winning set."""
         controller, found = self.controller, []
         safe = safe_predicates(self.model).values()
-        for leg in controller.legs:
-            playing = leg.wins & ((leg.ranks > 0) | (self.model.goal.kind == "patrol"))
+        for leg in controller.listing.legs:
+            playing = leg.wins & ((leg.ranks > 0) | self.model.goal.recurs)
             bounds = np.where(playing, LOST, 0)
             pairs = pairs_below(controller.abstraction, safe, leg.pairs.cells, leg.ranks, bounds)
             found.append(Options(controller, pairs))
@@ -71,7 +72,7 @@ class CostGames:
         usable, controller = {}, self.controller
         for name, scenario in self.model.scenarios.items():
             try:
-                controller.row_of(scenario.state, f"the start of scenario {name!r}")
+                controller.listing.row_of(scenario.state, f"the start of scenario {name!r}")
                 usable[name] = scenario
             except OutsideWinningSetError as error:
                 warnings.warn(f"{error} The scenario is left out.", stacklevel=1)
@@ -79,9 +80,10 @@ class CostGames:
             name = CENTRE
             while name in self.model.scenarios:
                 name += "'"
-            centre = grid.points(self.model.states, controller.winning_cells()).mean(axis=1)
-            state = controller.nearest_winning_state(centre)
-            own = controller.pairs.inputs[controller.pairs.span(controller.row_of(state))]
+            state = _most_central(self.model, controller.listing.winning_cells())
+            own = controller.listing.pairs.inputs[
+                controller.listing.pairs.span(controller.listing.row_of(state))
+            ]
             previous = own[0] if len(own) else 0
             calm = tuple(number(disturbance.middle) for disturbance in self.model.disturbances)
             usable[name] = Scenario(name, tuple(state.tolist()), int(previous), calm)
@@ -91,13 +93,14 @@ class CostGames:
     def starts(self) -> Array:
         """The row and the previous input of each scenario's start. Shape: (2, scenarios)."""
         nodes = [
-            (self.controller.row_of(s.state), s.previous_input) for s in self.scenarios.values()
+            (self.controller.listing.row_of(s.state), s.previous_input)
+            for s in self.scenarios.values()
         ]
         return np.array(nodes).T
 
     def plant(self, signals: tuple[Expr, ...], tolerance: float) -> Plant:
         """Integrated to `tolerance` cells in each step, on a sample of the safe pairs."""
-        model, pairs = self.model, self.controller.pairs
+        model, pairs = self.model, self.controller.listing.pairs
         if not len(pairs):
             return plant_of(model, signals)
         sample = np.linspace(0, len(pairs) - 1, 200).astype(np.int64)
@@ -109,16 +112,16 @@ class CostGames:
 
     def true_cost(self, name: str) -> Expr:
         return self.kept(
-            name, "true", lambda: costs.resolve(self.model, self.controller.pairs, name)
+            name, "true", lambda: costs.resolve(self.model, self.controller.listing.pairs, name)
         )
 
     def cost_bound(self, name: str) -> CostTable:
         """The most that the cost can be in each widened cell: ĉ."""
-        arguments = (self.model, self.controller.pairs, name, self.true_cost(name))
+        arguments = (self.model, self.controller.listing.pairs, name, self.true_cost(name))
         return self.kept(name, "bound", lambda: costs.tabulate(*arguments))
 
     def central_cost(self, name: str) -> CostTable:
-        arguments = (self.model, self.controller.pairs, name, self.true_cost(name))
+        arguments = (self.model, self.controller.listing.pairs, name, self.true_cost(name))
         return self.kept(name, "central", lambda: costs.tabulate(*arguments, costs.at_centres))
 
     def optimum(self, name: str, progress: Reporter) -> tuple[Array, Certificate]:
@@ -141,7 +144,7 @@ class CostGames:
 
     def first_pairs(self, strategy: Array, starts: Array) -> Array:
         rows, layers = starts
-        return self.controller.pairs.offsets[rows] + strategy[layers % len(strategy), rows]
+        return self.controller.listing.pairs.offsets[rows] + strategy[layers % len(strategy), rows]
 
     def latest(self, cost: str, key: object, compute: Callable[[], T]) -> T:
         """What `compute` gives. It is kept until another key is asked for."""
@@ -159,6 +162,14 @@ class CostGames:
         if kind not in pieces:
             pieces[kind] = compute()
         return cast(T, pieces[kind])
+
+
+def _most_central(model: Model, cells: Array) -> Array:
+    """The state of the cell that is nearest to the mean of them all."""
+    index, mean = grid.indices(model.states, cells), grid.points(model.states, cells).mean(axis=1)
+    along = zip(model.states, mean, index, strict=True)
+    gaps = (squared_gaps(axis, value)[own] for axis, value, own in along)
+    return state_at(model.states, index[:, np.argmin(sum(gaps))])
 
 
 _in_use: WeakValueDictionary[Controller, CostGames] = WeakValueDictionary()

@@ -9,9 +9,10 @@ from ..arrays import Array
 from ..errors import InputError, OutsideWinningSetError
 from ..model import grid
 from ..model.claims import claim
+from ..model.goal import Standing
 from ..model.points import Batch, Point, as_batch, as_point
 from .cost_games import CostGames
-from .rule import ARRIVED, CREDIT, LEG, MEMORY, OUTSIDE, ROUNDS, Rule, decide_all, next_leg
+from .rule import ARRIVED, CREDIT, LEG, OUTSIDE, ROUNDS, Rule, decide_all, have_arrived
 from .solution import Route, Solution
 
 #: The most credit that can be saved, in ordinary costs. The guarantee holds for any.
@@ -72,19 +73,17 @@ class Policy:
         """
         controller, model = self.controller, self.controller.model
         states = as_batch(model.states, state, column=True)
-        memories, rows = self._memories(states), controller.rows_in_any_leg(states.points)
+        memories, rows = self._memories(states), controller.listing.rows_at(states.points)
         chosen = decide_all(self._rule, rows, self._layers(previous_input, states), memories)
         inputs, arrived = model.input_values.take(chosen, axis=0, mode="clip"), chosen == ARRIVED
         if OUTSIDE in chosen:
             k = int((chosen == OUTSIDE).argmax())
             subject = "the state" if states.is_single else f"the state in row {k}"
-            controller.rows_of(states.points[[k]], int(memories[k, LEG]), subject)
+            controller.reader.winning_cells(states.points[[k]], int(memories[k, LEG]), subject)
             raise OutsideWinningSetError(f"{subject} has no input in this implementation's table")
         if previous_input is not None and ARRIVED in chosen:
             inputs[arrived] = as_batch(model.inputs, previous_input, like=states).points[arrived]
-        if model.goal.kind == "settle":
-            arrived = controller.legs[0].ranks[rows] == 0
-        self._remember(memories, arrived | (memories[:, ROUNDS] > 0), states.is_single)
+        self._remember(memories, arrived | have_arrived(memories), states.is_single)
         return inputs[0] if states.is_single else inputs
 
     def reset(self) -> None:
@@ -101,7 +100,7 @@ class Policy:
         assert self.discount is not None
         pair, games = self._pair(row, layer), self._games
         table = games.central_cost if solution.estimates else games.cost_bound
-        now = table(self.cost).at(self.controller.pairs, pair, layer)
+        now = table(self.cost).at(self.controller.listing.pairs, pair, layer)
         return float((1 - self.discount) * now + self.discount * solution.values[pair])
 
     def guarantee(self, state: Point, previous_input: Point | None = None) -> float:
@@ -117,7 +116,7 @@ class Policy:
             return float(solution.guard.promise[row])
         gain, pair = solution.certificate.gain, self._pair(row, layer)
         if np.isnan(gain[pair]):  # No scenario comes here.
-            ranks = self.controller.pairs.ranks(solution.table)
+            ranks = self.controller.listing.pairs.ranks(solution.table)
             gain = self._games.guarantee(self.cost, ranks, np.array([[row], [layer]])).gain
         return float(gain[pair])
 
@@ -126,7 +125,11 @@ class Policy:
         solution, (row, layer) = self._solution, self._node(state, previous_input)
         if isinstance(solution, Route):
             return int(self._from_start(solution.steps, row, layer))
-        return int(self.controller.legs[0].ranks[row]) if self.controller.legs else None
+        return (
+            int(self.controller.listing.legs[0].ranks[row])
+            if self.controller.listing.legs
+            else None
+        )
 
     def __repr__(self) -> str:
         return f"<Policy for {self.controller.model.name!r}: {self._solution.criterion}>"
@@ -135,22 +138,26 @@ class Policy:
     def claim(self) -> str:
         """A cheap way to a target may take more steps than the shortest."""
         solution, model = self._solution, self.controller.model
-        if not isinstance(solution, Route) or model.goal.kind != "reach":
+        if not isinstance(solution, Route):
             return self.controller.claim
         return claim(model, int(solution.steps[solution.table >= 0].max(initial=0)))
 
     @cached_property
     def _rule(self) -> Rule:
+        rule, legs = self._tables(), self.controller.listing.legs
+        if not legs:
+            return rule
+        targets = np.array([leg.ranks == 0 for leg in legs])
+        return rule._replace(automaton=self.controller.model.goal.table, targets=targets)
+
+    def _tables(self) -> Rule:
         solution = self._solution
         if isinstance(solution, Route):
-            targets = np.array([leg.ranks == 0 for leg in self.controller.legs])
-            return Rule(
-                solution.table, targets=targets, cyclic=self.controller.model.goal.kind == "patrol"
-            )
+            return Rule(solution.table)
         table, guard = solution.table, solution.guard
         if guard is None or guard.fallback is None:
             return Rule(table[None])
-        pairs, cost = self.controller.pairs, self._games.cost_bound(self.cost)
+        pairs, cost = self.controller.listing.pairs, self._games.cost_bound(self.cost)
         inputs = np.stack([table, guard.fallback])
         earnings = np.empty(inputs.shape)
         for mode, layer in np.ndindex(inputs.shape[:2]):
@@ -163,20 +170,16 @@ class Policy:
     def _memories(self, states: Batch) -> Array:
         """One row for each state."""
         if not states.is_single and self.batch and len(self.batch.leg) == len(states.points):
-            return np.column_stack(self.batch[:MEMORY])
-        if (
-            not 0
-            <= self.leg
-            < max(len(self.controller.legs), 1) + (self.controller.model.goal.kind == "reach")
-        ):
+            return np.column_stack([*self.batch[:3], np.zeros(len(states.points))])
+        goal = self.controller.model.goal
+        if not 0 <= self.leg < goal.legs + goal.ends:
             raise InputError(f"there is no leg {self.leg}; they are numbered from 0")
-        return np.array([[self.credit or 0.0, self.leg, self.rounds]]).repeat(
-            len(states.points), axis=0
-        )
+        memory = np.array([[self.credit or 0.0, self.leg, self.rounds, 0]])
+        return memory.repeat(len(states.points), axis=0)
 
     def _remember(self, memories: Array, arrived: Array, is_single: bool) -> None:
         if is_single:
-            credit, leg, rounds = memories[0].tolist()
+            credit, leg, rounds, _ = memories[0].tolist()
             self.credit = None if self.credit is None else credit
             self.leg, self.rounds, self.arrived = int(leg), int(rounds), bool(arrived[0])
         else:
@@ -184,12 +187,13 @@ class Policy:
             self.batch = BatchMemory(memories[:, CREDIT], legs, rounds, arrived)
 
     def _from_start(self, values: Array, row: int, layer: int) -> float:
-        leg = next_leg(self._rule, row, 0)
+        goal, targets = self.controller.model.goal, self._rule.targets
+        leg = goal.after(Standing(), lambda leg: targets[leg, row]).leg
         return float(values[leg, layer, row]) if leg < len(values) else 0.0
 
     def _node(self, state: Point, previous_input: Point | None) -> tuple[int, int]:
         single = Batch(as_point(self.controller.model.states, state)[None], True)
-        return self.controller.row_of(state), int(self._layers(previous_input, single)[0])
+        return self.controller.listing.row_of(state), int(self._layers(previous_input, single)[0])
 
     def _layers(self, previous_input: Point | None, states: Batch) -> Array:
         model = self.controller.model
@@ -208,11 +212,23 @@ class Policy:
         return numbers
 
     def _pair(self, row: int, layer: int) -> Array:
-        return self.controller.pairs.find(np.array(row), self._solution.table[layer, row])
+        return self.controller.listing.pairs.find(np.array(row), self._solution.table[layer, row])
+
+
+def any_round(policy: Policy) -> tuple[float, int] | tuple[None, None]:
+    """For a goal that goes round: bounds on the cost and the steps of each round after the first.
+
+    Such a round begins in the last leg's target, with the first leg.
+    """
+    solution = policy._solution
+    if not isinstance(solution, Route) or not policy.controller.model.goal.recurs:
+        return None, None
+    begins = policy._rule.targets[-1]
+    return float(solution.totals[0][:, begins].max()), int(solution.steps[0][:, begins].max())
 
 
 def solution_of(policy: Policy) -> Solution | Route:
-    """For the later stages. It is no part of the public interface, nor are the next two."""
+    """For the later stages. It is no part of the public interface, nor are its neighbours."""
     return policy._solution
 
 

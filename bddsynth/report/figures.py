@@ -1,7 +1,7 @@
 """The report's pictures."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,8 +11,8 @@ from ..arrays import Array
 from ..model import grid
 from ..optimization.figures import Implementation, mean_simulated, worst_guarantee
 from ..optimization.objectives import OBJECTIVES
-from ..policies.cost_games import CostGames
 from ..policies.criterion import show_discount
+from ..simulation.shielded import first_scenario
 from ..synthesis.controller import Controller
 from ..text import printable
 from .drawing import BLUE, GREEN, ORANGE, RED, label, styled
@@ -25,37 +25,37 @@ _LOOKS = dict(
         strict=True,
     )
 )
-_MOST_SLICES = 6
+_MOST_SLICES, _MOST_FIXED = 6, 4
+_MOST_WORK = 40_000_000  # In a slice: its points, times the axes, times the inputs' values.
 
 
 @styled
 def winning_slices(controller: Controller) -> Figure:
     """The number of safe inputs, or the ranks, on planes through the first scenario's start."""
-    model, pairs = controller.model, controller.pairs
-    indices, counts = grid.indices(model.states, pairs.cells), np.diff(pairs.offsets)
-    if controller.legs:  # The ranks say more.
-        counts = np.where(controller.legs[0].wins, controller.legs[0].ranks, np.nan)
-    meaning = "steps to the target" if controller.legs else "safe inputs"
-    anchor = indices[:, CostGames.of(controller).starts[0, 0]]
-    centre = [axis.centres[k] for axis, k in zip(model.states, anchor, strict=True)]
-    planes = list(combinations(range(len(model.states)), 2))[:_MOST_SLICES]
+    model, reader, has_ranks = (
+        controller.model,
+        controller.reader,
+        bool(controller.model.goal.regions),
+    )
+    meaning = "steps to the target" if has_ranks else "safe inputs"
+    anchor = reader.winning_cells(np.array([first_scenario(controller).state]))[0]
+    centre = grid.values_at(model.states, anchor[None])[0]
+    planes = list(islice(combinations(range(len(model.states)), 2), _MOST_SLICES))
     if not planes:
         figure = Figure(figsize=(9, 2.6), layout="constrained")
-        along = np.zeros(model.cell_count)
-        along[pairs.cells] = counts
+        (shown_cells,), along = _slice(controller, anchor, (0,))
         panel = figure.subplots()
-        panel.fill_between(model.states[0].centres, along, step="mid", color=BLUE)
+        panel.fill_between(model.states[0].centres[shown_cells], along, step="mid", color=BLUE)
         panel.set(xlabel=label(model.states[0]), ylabel=meaning)
         return figure
 
     columns, rows = min(len(planes), 3), -(-len(planes) // 3)
     figure = Figure(figsize=(9, 3 * rows if columns > 1 else 4.5), layout="constrained")
-    for number, plane in enumerate(planes, start=1):
+    images = [_slice(controller, anchor, plane)[1] for plane in planes]
+    most = max(np.nanmax(image) for image in images)
+    for number, (plane, image) in enumerate(zip(planes, images, strict=True), start=1):
         across, up = (model.states[k] for k in plane)
-        rest = [k for k in range(len(model.states)) if k not in plane]
-        on_plane = (indices[rest] == anchor[rest, None]).all(axis=0)
-        image = np.full((up.size, across.size), np.nan, dtype=np.float32)
-        image[indices[plane[1], on_plane], indices[plane[0], on_plane]] = counts[on_plane]
+        rest = [k for k in range(len(model.states)) if k not in plane][:_MOST_FIXED]
         edges = [
             a.centres[end] + side * a.step
             for a in (across, up)
@@ -64,16 +64,40 @@ def winning_slices(controller: Controller) -> Figure:
         panel = figure.add_subplot(rows, columns, number, facecolor="0.93")
         shown = panel.imshow(
             image, origin="lower", extent=(edges[0], edges[1], edges[2], edges[3]), aspect="auto",
-            interpolation="nearest", vmin=0.5 - bool(controller.legs), vmax=np.nanmax(counts) + 0.5,
+            interpolation="nearest", vmin=0.5 - has_ranks, vmax=most + 0.5,
         )  # fmt: skip
         panel.plot(centre[plane[0]], centre[plane[1]], "+", color=RED, markersize=9)
         panel.set(xlabel=label(across), ylabel=label(up))
         fixed = grid.describe([model.states[k] for k in rest], [centre[k] for k in rest])
+        fixed += ", …" * (len(model.states) > 2 + _MOST_FIXED)
         panel.set_title(printable(fixed), fontsize=8, wrap=True)
     figure.colorbar(
         shown, ax=figure.axes, label=meaning, ticks=MaxNLocator(integer=True), aspect=30
     )
     return figure
+
+
+def _slice(
+    controller: Controller, anchor: Array, plane: Sequence[int]
+) -> tuple[list[Array], Array]:
+    """The cells shown along each axis, and their values, last axis first. NaN where a cell loses.
+
+    Where there are too many cells, evenly spaced ones are shown, the anchor among them.
+    """
+    model, reader = controller.model, controller.reader
+    work = len(model.axes) * (1 if model.goal.regions else sum(grid.shape(model.inputs)) + 1)
+    side = max(int(min(_MOST_WORK // work, 250_000) ** (1 / len(plane))), 8)
+    gaps = [-(-model.states[k].size // side) for k in plane]
+    shown = [
+        np.arange(anchor[k] % gap, model.states[k].size, gap)
+        for k, gap in zip(plane, gaps, strict=True)
+    ]
+    mesh = np.meshgrid(*shown)
+    cells = np.tile(anchor, (mesh[0].size, 1))
+    cells[:, list(plane)] = np.column_stack([own.ravel() for own in mesh])
+    ranks = reader.ranks(cells)
+    values = ranks if model.goal.regions else np.minimum(reader.count_inputs(cells), 1e30)
+    return shown, np.where(ranks < 0, np.nan, values).reshape(mesh[0].shape)
 
 
 @styled

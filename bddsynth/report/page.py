@@ -10,7 +10,7 @@ from .. import __version__
 from ..optimization.figures import Implementation, criterion_of
 from ..optimization.objectives import OBJECTIVES
 from ..policies.criterion import show_discount
-from ..runs.run import Run, folder_of
+from ..runs.run import Run, folder_of, vouch_for
 from ..runs.summary import by_cost, describe_costs, describe_starts, describe_stress, size_rows
 from ..runtime.files import SIGNATURE, PathLike, write_text
 from ..runtime.progress import Progress, Reporter, silent
@@ -27,15 +27,14 @@ from .statement import statement
 
 def write_report(run: Run, path: PathLike, *, progress: Reporter = silent) -> None:
     """Write a page with what was proved, the winning set, the costs and the trajectories."""
+    vouch_for(run, progress)
     model, groups = run.controller.model, by_cost(run.implementations)
     parts = list(_overview(run.controller))
     for done, (cost, own) in enumerate(groups.items()):
         progress(Progress("report", done, len(groups), cost))
         parts += _cost_section(run, cost, own)
     if not groups:
-        parts.append(
-            "<p>The run has no implementations yet. <code>bddsynth optimize</code> adds them.</p>"
-        )
+        parts += _shield_section(run.controller)
     style = (files(__package__) / "style.css").read_text()
     write_text(
         Path(path),
@@ -54,7 +53,7 @@ def _overview(controller: Controller) -> Iterator[str]:
     yield html.tag("h1", model.name)
     yield html.tag("p", " ".join(model.description.split()))
     yield from statement(controller)
-    yield html.tag("h2", "Controller" if controller.legs else "Safety controller")
+    yield html.tag("h2", "Controller" if model.goal.regions else "Safety controller")
     facts = (
         f"<div>{html.tag('dt', key)}{html.tag('dd', value)}</div>"
         for key, value in size_rows(controller)
@@ -65,6 +64,19 @@ def _overview(controller: Controller) -> Iterator[str]:
         winning_slices(controller),
         "Slices of the winning set through the first scenario's start (+). Grey cells lose.",
     )
+
+
+def _shield_section(controller: Controller) -> Iterator[str]:
+    model = controller.model
+    if model.goal.regions and len(model.states) > 1:
+        yield html.picture(
+            plane_figure(model, [simulate(controller)]),
+            "A path behind the shield, which changes the input only where it must.",
+        )
+    if cause := controller.listing.obstacle():
+        yield html.tag("p", f"There are no implementations for costs, since {cause}.")
+    else:
+        yield "<p>The run has no implementations yet. <code>bddsynth optimize</code> adds them.</p>"
 
 
 def _cost_section(run: Run, cost: str, implementations: Sequence[Implementation]) -> Iterator[str]:

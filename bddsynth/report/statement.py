@@ -14,7 +14,7 @@ def statement(controller: Controller) -> Iterator[str]:
     model, document = controller.model, controller.model.document
     yield "<h2>What is proved</h2>"
     yield f'<p class="claim">{html.text(controller.claim)}</p>'
-    if model.goal.kind == "reach":
+    if model.goal.has_totals:
         yield "<p>An implementation may take a longer way that costs less. Its steps are below.</p>"
     yield from _section("Equations", list(_equations(model)))
     parameters = [

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..abstraction.between_samples import safe_predicates
 from ..abstraction.boxes import Abstraction
 from ..abstraction.build import abstract
 from ..arrays import Array
@@ -15,14 +16,15 @@ from ..model.grid import Axis, StateAxis
 from ..model.problem import Model
 from ..runtime.files import PathLike
 from ..runtime.progress import Reporter, silent
-from ..symbolic.diagram import from_points
 from ..symbolic.order import choose_layout
-from ..synthesis.controller import Controller, diagram_of
-from ..synthesis.legs import LOST, Leg, all_below
+from ..synthesis.controller import Controller
+from ..synthesis.listing import too_large_to_list
 from ..synthesis.pairs import Pairs
+from ..synthesis.ranks import LOST, ListedLeg, all_below, as_diagrams
 from ..synthesis.regions import goal_regions, list_cells
-from ..verification.equations import BoxedPairs
-from ..verification.safety import is_invariant, is_safe
+from ..verification.drawn import DrawnPairs
+from ..verification.listed import ranks_fall
+from ..verification.samples import hold_without_slack
 from .pipeline import save_imported
 from .run import Run
 
@@ -47,26 +49,30 @@ def import_scots(
         If the controller is not safe and invariant under the model's abstraction, or if the
         model's goal is `reach` and the controller may not arrive.
     """
-    if model.goal.kind in ("settle", "patrol") or len(model.goal.regions) > 1:
+    if len(model.goal.regions) > model.goal.ends:
         raise InputError(
             "a SCOTS controller can be imported for staying safe, or for reaching one region, "
             f"but the model has {', '.join(model.goal.regions)}"
         )
+    if cause := too_large_to_list(model):
+        raise InputError(f"a SCOTS controller is read as a list, but {cause}")
     points = _fitted(read_scots(Path(path)), model, f"{path} does not fit {model.name}")
     if not len(points):
         raise NoControllerError(f"the controller in {path} is empty")
     started = time.perf_counter()
     abstraction = abstract(model, progress)
     seconds = {"abstraction": time.perf_counter() - started}
-    encoding, legs = choose_layout(abstraction).encoding, tuple[Leg, ...]()
-    if model.goal.kind == "reach":
-        legs = (_ranked(abstraction, points, f"the controller in {path} may not arrive"),)
-    diagram = diagram_of(model, encoding, legs[0].pairs) if legs else from_points(encoding, points)
-    controller = Controller(abstraction, encoding, diagram, seconds, True, legs)
-    boxed = BoxedPairs(controller)
-    if fault := is_safe(boxed):
+    encoding = choose_layout(abstraction).encoding
+    if model.goal.ends:
+        listed = _ranked(abstraction, points, f"the controller in {path} may not arrive")
+        leg = as_diagrams(model, encoding, listed.pairs, listed.ranks)
+    else:
+        leg = as_diagrams(model, encoding, Pairs.of(*np.divmod(points, model.cell_count)[::-1]))
+    controller = Controller(abstraction, encoding, (leg,), seconds, imported=True)
+    pairs = DrawnPairs.of_listed(abstraction, controller.listing.pairs)
+    if fault := pairs.break_of(safe_predicates(model, progress)) or hold_without_slack(pairs):
         raise CheckFailedError(f"the controller in {path} is not safe for {model.name}: {fault}")
-    if fault := is_invariant(boxed):
+    if fault := ranks_fall(controller, 0):
         raise CheckFailedError(
             f"the controller in {path} is not invariant for {model.name}: {fault}. Check that the "
             "dynamics, the sampling time and the growth bound are those that SCOTS was given."
@@ -75,7 +81,7 @@ def import_scots(
     return Run(controller, None) if out is None else save_imported(controller, out, force)
 
 
-def _ranked(abstraction: Abstraction, points: Array, failure: str) -> Leg:
+def _ranked(abstraction: Abstraction, points: Array, failure: str) -> ListedLeg:
     """A cell gets a rank once all of its inputs lead to ranked cells. The target needs none."""
     model = abstraction.model
     ranks = np.full(model.cell_count, LOST, dtype=np.int32)
@@ -108,7 +114,7 @@ def _ranked(abstraction: Abstraction, points: Array, failure: str) -> Leg:
         ranks[pairs.cells[done]] = rank
     rows = np.flatnonzero(ranks < LOST)
     offsets = pairs.offsets[np.searchsorted(pairs.cells, np.append(rows, model.cell_count))]
-    return Leg(Pairs(rows, offsets, pairs.inputs), ranks[rows])
+    return ListedLeg(Pairs(rows, offsets, pairs.inputs), ranks[rows])
 
 
 def _fitted(theirs: ScotsController, model: Model, misfit: str) -> Array:

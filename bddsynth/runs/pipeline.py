@@ -2,29 +2,31 @@
 
 import tempfile
 import time
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.build import abstract
-from ..errors import CheckFailedError, InputError, MemoryLimitError, ModelError, NoControllerError
+from ..errors import InputError, MemoryLimitError, ModelError, NoControllerError
 from ..loading.files import edited
 from ..model.problem import Model
-from ..optimization.objectives import criteria_for
+from ..optimization.figures import criterion_of
+from ..optimization.objectives import criteria_for, out_of_reach
 from ..policies.criterion import Discount
 from ..runtime.files import PathLike
 from ..runtime.progress import Reporter, silent
-from ..storage import stages
+from ..storage import controllers, stages
 from ..storage.folder import Folder
 from ..synthesis.controller import Controller
+from ..synthesis.listing import too_large_to_list
 from ..synthesis.regions import goal_regions
 from ..synthesis.solving import controller_for
-from ..verification.checks import verify
 from . import reuse
-from .run import Run, solve_all
+from .run import Run, folder_of, solve_all, vouch_for
 
-_STAGES = {"abstraction": stages.BOXES, "safety": stages.CONTROLLER}
+_STAGES = ("abstraction", "safety")
 
 
 def run(
@@ -40,6 +42,8 @@ def run(
 ) -> Run:
     """Synthesize the controller, then do what `Run.optimize` does.
 
+    Where the costs' games are out of reach, a warning says so, and the run holds the controller.
+
     Parameters
     ----------
     model : Model
@@ -54,17 +58,21 @@ def run(
     """
     criteria = criteria_for(model, costs, discounts, objectives, tune)  # Before the long stages.
     goal_regions(model)
-    folder = None if out is None else reuse.claim(Path(out), model, force)
-    reused = [stage for stage, name in _STAGES.items() if folder and name in folder.stages]
+    skipped = _noted(too_large_to_list(model)) if criteria else None
+    folder = None if out is None else _claim(Path(out), model, force, progress)
+    reused = _reusable(folder, model)
     abstraction, controller, seconds = None, None, 0.0
     try:
-        abstraction, seconds = _boxes(model, folder, progress)
-        controller = _controller(abstraction, seconds, folder, progress)
+        abstraction, seconds = _boxes(model, folder, "abstraction" in reused, progress)
+        controller = _controller(abstraction, seconds, folder, "safety" in reused, progress)
         folder = folder and folder.take_over()
         result = Run(controller, folder, reused)
-        if folder and stages.has_old_proofs(folder):
-            _verify_once(result, folder, progress)
-        solve_all(result, criteria, tune, progress)
+        vouch_for(result, progress)
+        known = {criterion_of(figures) for figures in result.implementations}
+        missing = [criterion for criterion in criteria if criterion not in known]
+        result.skipped = skipped or _noted(out_of_reach(result.controller, missing))
+        if not result.skipped:
+            solve_all(result, criteria, tune, progress)
     except (NoControllerError, ModelError):
         if folder:
             folder.give_up()
@@ -77,7 +85,7 @@ def run(
             folder = Folder.start(rescue, stages.identity(model), model.name)
             _save_boxes(folder, abstraction, seconds)
             if controller:
-                stages.save_controller(folder, controller)
+                controllers.save_controller(folder, controller)
         raise MemoryLimitError(
             f"{error} The finished stages are saved: to carry on, use --out {folder.home}"
         ) from None
@@ -90,26 +98,25 @@ def open_run(folder: PathLike, *, overrides: Mapping[str, Any] | None = None) ->
     `overrides`, as for `load_model`, edit its costs and scenarios, and are saved with it. The
     implementations of a changed cost are dropped.
 
+    A run of an earlier version is checked when something is first built on it or exported.
+
     Raises
     ------
     InputError
         If the folder is no run, is unfinished or damaged, or comes from a later version.
     """
     saved = Folder.open(Path(folder))
-    model = earlier = stages.load_saved_model(saved)
-    if overrides:
-        model = edited(earlier.document, overrides)
-        if changed := reuse.proof_changes(earlier, model):
-            raise InputError(
-                "a saved run's costs and scenarios can be edited, but this changes "
-                f"{', '.join(changed)}, and so the controller. Use `bddsynth run` with --force, "
-                "or with another folder."
-            )
-    controller = stages.load_controller(saved, stages.load_boxes(saved, model)[0])
-    if model.document != earlier.document:
-        identity = stages.identity(model, controller if controller.imported else None)
-        saved = reuse.carried_over(saved, earlier, model, identity).take_over()
-    return Run(controller, saved, list(_STAGES))
+    earlier = stages.load_saved_model(saved)
+    model = edited(earlier.document, overrides) if overrides else earlier
+    if model.document == earlier.document:
+        return _opened(saved, model)
+    if not reuse.has_same_controller(earlier, model):
+        changed = ", ".join(reuse.proof_changes(earlier, model)) or "the plant"
+        raise InputError(
+            f"a saved run's costs and scenarios can be edited, but this changes {changed}, and so "
+            "the controller. Use `bddsynth run` with --force, or with another folder."
+        )
+    return _opened(_edited(saved, earlier, model, silent).take_over(), model)
 
 
 def save_imported(controller: Controller, out: PathLike, force: bool) -> Run:
@@ -122,26 +129,71 @@ def save_imported(controller: Controller, out: PathLike, force: bool) -> Run:
         and old.manifest["identity"] != identity
     ):
         raise reuse.refusal(old, [])
-    folder = reuse.begin(Path(out), old, model, identity, force)
+    folder = reuse.begin(Path(out), model, identity, anew=force)
     _save_boxes(folder, controller.abstraction, controller.seconds["abstraction"])
-    stages.save_controller(folder, controller)
+    controllers.save_controller(folder, controller)
     return Run(controller, folder.take_over())
 
 
-def _verify_once(result: Run, folder: Folder, progress: Reporter) -> None:
-    """Nothing is built on an earlier version's proof before it has passed today's checks."""
-    for check in verify(result, progress=progress):
-        if not check.passed:
-            raise CheckFailedError(
-                f"{folder.path} was saved by an earlier version, and fails a check of "
-                f"{check.subject}: {check.fault}"
-            )
-    with folder.amending() as manifest:
-        manifest["stages"][stages.BOXES]["proofs"] = stages.PROOFS
+def _noted(obstacle: str | None) -> str | None:
+    if obstacle:
+        warnings.warn(
+            f"The costs are left out: their games need the winning set as a list, but {obstacle}. "
+            "The controller and its shield need no list, and can be exported as C.",
+            stacklevel=1,
+        )
+    return obstacle
 
 
-def _boxes(model: Model, folder: Folder | None, progress: Reporter) -> tuple[Abstraction, float]:
-    if folder and stages.BOXES in folder.stages:
+def _opened(folder: Folder, model: Model) -> Run:
+    abstraction = stages.load_boxes(folder, model)[0]
+    return Run(controllers.load_controller(folder, abstraction), folder, _STAGES)
+
+
+def _claim(path: Path, model: Model, force: bool, progress: Reporter) -> Folder:
+    """The folder for a run of `model`, with all that still holds of the run at `path`."""
+    old, identity = Folder.find(path, force), stages.identity(model)
+    if (
+        old
+        and not force
+        and stages.CONTROLLER in old.stages
+        and old.manifest["identity"] != identity
+    ):
+        earlier = stages.load_saved_model(old)
+        if old.stages[stages.CONTROLLER]["imported"] or not reuse.has_same_controller(
+            earlier, model
+        ):
+            raise reuse.refusal(old, reuse.proof_changes(earlier, model))
+        return _edited(old, earlier, model, progress)
+    folder = reuse.begin(path, model, identity, anew=force)
+    # On an unchanged model, `force` asks for all to be new.
+    if old and not (force and stages.has_controller_of(old, model)):
+        reuse.pass_on_boxes(old, folder, model)
+    return folder
+
+
+def _edited(old: Folder, earlier: Model, model: Model, progress: Reporter) -> Folder:
+    """A run beside `old`, with other costs, scenarios or texts."""
+    saved = _opened(old, earlier)
+    vouch_for(saved, progress)
+    identity = stages.identity(model, saved.controller if saved.controller.imported else None)
+    return reuse.carried_over(folder_of(saved) or old, model, identity)
+
+
+def _reusable(folder: Folder | None, model: Model) -> list[str]:
+    """A finished run of other proofs is opened, and checked then. Other such stages are not."""
+    if folder is None:
+        return []
+    is_finished = folder.path == folder.home and stages.CONTROLLER in folder.stages
+    has_boxes = is_finished or stages.has_boxes_of(folder, model)
+    has_controller = is_finished or (has_boxes and stages.has_controller_of(folder, model))
+    return list(_STAGES[: has_boxes + has_controller])
+
+
+def _boxes(
+    model: Model, folder: Folder | None, is_saved: bool, progress: Reporter
+) -> tuple[Abstraction, float]:
+    if folder and is_saved:
         stages.load_saved_model(folder)  # Refuses a damaged copy now, not when it is next needed.
         return stages.load_boxes(folder, model)
     started = time.perf_counter()
@@ -158,11 +210,12 @@ def _save_boxes(folder: Folder, abstraction: Abstraction, seconds: float) -> Non
 
 
 def _controller(
-    abstraction: Abstraction, seconds: float, folder: Folder | None, progress: Reporter
-) -> Controller:
-    if folder and stages.CONTROLLER in folder.stages:
-        return stages.load_controller(folder, abstraction)
+    abstraction: Abstraction, seconds: float, folder: Folder | None, is_saved: bool,
+    progress: Reporter,
+) -> Controller:  # fmt: skip
+    if folder and is_saved:
+        return controllers.load_controller(folder, abstraction)
     controller = controller_for(abstraction, seconds, progress)
     if folder:
-        stages.save_controller(folder, controller)
+        controllers.save_controller(folder, controller)
     return controller

@@ -1,83 +1,63 @@
-"""What a folder's run can pass on to an edited model. Each stage is kept by what it depends on.
-
-The boxes depend on the plant, and sometimes on the safe set. The controller also depends on the
-safe set and the goal. An implementation also depends on its cost, and its figures on the scenarios.
-"""
+"""What a folder's run can pass on to an edited model: each stage whose digest is still the same."""
 
 from contextlib import suppress
 from pathlib import Path
 
-from ..abstraction.build import depends_on_safe_set
 from ..errors import InputError
 from ..model import differences
 from ..model.problem import Model
 from ..optimization.figures import criterion_of
-from ..optimization.objectives import OBJECTIVES
-from ..storage import implementations, stages
+from ..storage import digests, implementations, stages
 from ..storage.folder import Folder
 from ..storage.stress import file_of_attack
 
 _MOST_NAMED = 6
 
 
-def claim(path: Path, model: Model, force: bool) -> Folder:
-    """The folder for a run of `model`, with all that still holds of the run at `path`."""
-    old, identity = Folder.find(path, force), stages.identity(model)
-    if old and not force and stages.CONTROLLER in old.stages:
-        if old.manifest["identity"] == identity:
-            return begin(path, old, model, identity, force)
-        earlier = stages.load_saved_model(old)
-        changed = proof_changes(earlier, model)
-        if changed or old.stages[stages.CONTROLLER]["imported"]:
-            raise refusal(old, changed)
-        return carried_over(old, earlier, model, identity)
-
-    folder = begin(path, old, model, identity, force)
-    if old and stages.BOXES not in folder.stages:
-        with suppress(InputError):  # Boxes that are missing or damaged are computed anew.
-            _pass_on_boxes(old, folder, model, force)
-    return folder
+def has_same_controller(earlier: Model, model: Model) -> bool:
+    return digests.of_controller(earlier) == digests.of_controller(model)
 
 
-def begin(path: Path, old: Folder | None, model: Model, identity: str, force: bool) -> Folder:
-    """Carry on the run of this identity, or else start one beside the `old` one."""
-    unproved = old and stages.CONTROLLER not in old.stages and stages.has_old_proofs(old)
-    folder = Folder.start(path, identity, model.name, anew=force or bool(unproved))
+def begin(path: Path, model: Model, identity: str, *, anew: bool) -> Folder:
+    """Carry on the run of this identity, or else start one beside the one that is there."""
+    folder = Folder.start(path, identity, model.name, anew=anew)
     folder.tidy()
     return folder
 
 
-def carried_over(old: Folder, earlier: Model, model: Model, identity: str) -> Folder:
-    """A run beside `old`, for a model that has the same controller."""
-    folder = begin(old.path, old, model, identity, force=True)
+def pass_on_boxes(old: Folder, folder: Folder, model: Model) -> None:
+    if stages.BOXES not in folder.stages and stages.has_boxes_of(old, model):
+        with suppress(InputError):  # Boxes that are missing or damaged are computed anew.
+            stages.save_model(folder, model)
+            folder.adopt(old, stages.BOXES)
+
+
+def carried_over(old: Folder, model: Model, identity: str) -> Folder:
+    """A run beside `old`, which has been checked, for a model that has the same controller."""
+    folder = begin(old.path, model, identity, anew=True)
     stages.save_model(folder, model)
     folder.adopt(old, stages.BOXES)
     folder.adopt(old, stages.CONTROLLER)
-
-    same_scenarios = earlier.scenarios == model.scenarios
-    same_starts = differences.same_starts(earlier, model)
-    saved = implementations.load_figures(old) + implementations.load_figures(old, stale=True)
-    for criterion in map(criterion_of, saved):
-        if not differences.same_cost(earlier, model, criterion.cost):
-            continue
-        if same_scenarios:
-            for name in (implementations.file_of(criterion), file_of_attack(criterion)):
-                if name in old.stages:
-                    folder.adopt(old, name)
-        elif same_starts or not OBJECTIVES[criterion.objective].promises:
-            folder.adopt(old, implementations.file_of(criterion), stale=True)
-
+    judged = set()
+    for figures in implementations.load_figures(old):
+        criterion = criterion_of(figures)
+        name, boxes = implementations.file_of(criterion), implementations.boxes_of(old, criterion)
+        holds, is_judged = implementations.standing(old, model, criterion)
+        if is_judged:
+            judged.add(name)
+            for own in (boxes, file_of_attack(criterion)):
+                if own in old.stages and own not in folder.stages:
+                    folder.adopt(old, own)
+        if is_judged or (holds and boxes == stages.BOXES):
+            folder.adopt(old, name, stale=not is_judged)
     with folder.amending() as manifest:
-        manifest["recommended"] = {
-            cost: name
-            for cost, name in old.manifest["recommended"].items()
-            if same_scenarios and name in manifest["stages"]
-        }
+        recommended = old.manifest["recommended"].items()
+        manifest["recommended"] = {cost: name for cost, name in recommended if name in judged}
     return folder
 
 
 def proof_changes(earlier: Model, model: Model) -> list[str]:
-    """The keys that differ, among those that the controller depends on."""
+    """The keys that differ, among those that the controller depends on. For messages only."""
     return [
         *differences.of_plant(earlier, model),
         *differences.of_safe_set(earlier, model),
@@ -95,16 +75,3 @@ def refusal(old: Folder, changed: list[str]) -> InputError:
         f"{old.path} holds another run, of {old.manifest['model']!r}, {cause}. "
         "Choose another folder, or add --force to replace it."
     )
-
-
-def _pass_on_boxes(old: Folder, folder: Folder, model: Model, force: bool) -> None:
-    """For a new goal or safe set on the same plant. Otherwise `force` asks for all to be new."""
-    earlier = stages.load_saved_model(old)
-    stale = (
-        stages.has_old_proofs(old)
-        or differences.of_plant(earlier, model)
-        or (differences.of_safe_set(earlier, model) and depends_on_safe_set(model))
-    )
-    if not stale and (not force or proof_changes(earlier, model)):
-        stages.save_model(folder, model)
-        folder.adopt(old, stages.BOXES)

@@ -1,7 +1,10 @@
 """A run: a controller, and the implementations that have been made of it."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from itertools import chain
+from typing import cast
 
 from ..optimization import tuning
 from ..optimization.figures import Implementation, criterion_of
@@ -11,9 +14,11 @@ from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion, Discount
 from ..policies.policy import Policy
 from ..runtime.progress import Reporter, silent
-from ..storage import implementations, stages
+from ..storage import controllers, implementations, stages
 from ..storage.folder import Folder
 from ..synthesis.controller import Controller
+from ..verification.checks import Held
+from . import renewal
 
 
 class Run:
@@ -26,19 +31,30 @@ class Run:
     folder : Path or None
     reused : list of str
         The stages that were taken from the folder, out of "abstraction" and "safety".
+    skipped : str or None
+        Why `run` left the costs out, if their games were out of reach.
     """
 
     def __init__(
         self, controller: Controller, folder: Folder | None, reused: Sequence[str] = ()
     ) -> None:
-        self.reused = list(reused)
-        self.controller, self._folder = controller, folder
-        self._games = CostGames.of(controller)
-        self.folder = folder.path if folder else None
-        self._known = {
+        self.reused, self.skipped = list(reused), cast(str | None, None)
+        self.folder, self._folder = folder.path if folder else None, folder
+        saved = {
             criterion_of(i): i for i in (implementations.load_figures(folder) if folder else [])
         }
-        self._opened_with = set(self._known)
+        if folder and not renewal.is_current(folder, controller.model, saved):
+            controller = replace(controller, renewal=self._renewed)
+        self.controller, self._games = controller, CostGames.of(controller)
+        self._opened_with = set(saved)
+        #: Their arrays hold, but their figures are those of other scenarios.
+        self._stale = {
+            criterion: figures
+            for criterion, figures in saved.items()
+            if folder
+            and not implementations.has_present_figures(folder, controller.model, criterion)
+        }
+        self._known = {own: figures for own, figures in saved.items() if own not in self._stale}
         self._recommended: dict[str, Implementation] = {}
         for criterion, implementation in self._known.items():
             if folder and folder.manifest["recommended"].get(
@@ -113,12 +129,47 @@ class Run:
             self.controller, criterion.cost, criterion.discount, objective=criterion.objective
         )
 
+    def holdings(self) -> list[Held]:
+        """For `verify`: every implementation that a later call may use."""
+
+        @cache
+        def games_on(boxes: str) -> CostGames:
+            if self._folder is None or (
+                stages.has_boxes_of(self._folder, model) and boxes == stages.BOXES
+            ):
+                return self._games
+            abstraction = stages.load_boxes(self._folder, model, boxes)[0]
+            return CostGames(replace(self.controller, abstraction=abstraction))
+
+        def opened(figures: Implementation) -> tuple[Implementation, Policy]:
+            criterion = criterion_of(figures)
+            if self._folder is None:
+                return figures, self.policy(
+                    figures.cost, figures.discount, objective=figures.objective
+                )
+            games = games_on(implementations.boxes_of(self._folder, criterion))
+            solution = implementations.load_solution(self._folder, self.controller, figures)
+            if criterion in self._stale:
+                figures, solution = refreshed(games, solution, figures)
+            return figures, Policy(games, solution)
+
+        model = self.controller.model
+        return [Held(own, partial(opened, own)) for own in (self._known | self._stale).values()]
+
     def __repr__(self) -> str:
         return f"<Run of {self.controller.model.name!r}: {len(self._known)} implementations>"
+
+    def _renewed(self, progress: Reporter = silent) -> Controller:
+        if self._folder and self.controller.renewal:
+            today, self._folder = renewal.renewed(self, self._folder, progress)
+            self.controller = replace(self.controller, abstraction=today, renewal=None)
+            self._games = CostGames.of(self.controller)
+        return self.controller
 
     def _solve_all(
         self, criteria: Sequence[Criterion], tune: bool, progress: Reporter
     ) -> list[Implementation]:
+        self._renewed(progress)
         if not tune:
             return self._solve(criteria, False, progress)
         found = []
@@ -141,9 +192,11 @@ class Run:
         )
         if criteria:
             _ = self._games.scenarios  # Warns here, not in a worker.
+        # A table that was solved on earlier boxes is solved again, not judged again.
         stale = {
-            criterion_of(i): i
-            for i in (implementations.load_figures(folder, stale=True) if folder else [])
+            criterion: figures
+            for criterion, figures in self._stale.items()
+            if folder and implementations.boxes_of(folder, criterion) == stages.BOXES
         }
         renewed = (
             refreshed(
@@ -158,12 +211,14 @@ class Run:
         solved = sweep(
             self._games, unsolved, trials=trials, keep=folder is not None, progress=progress
         )
-        self._opened_with |= stale.keys()
         for figures, solution in chain(renewed, solved):
             if folder and solution:
-                stages.save_seconds(folder, self.controller)
-                implementations.save_implementation(folder, figures, solution)
+                controllers.save_seconds(folder, self.controller)
+                implementations.save_implementation(
+                    folder, self.controller.model, figures, solution
+                )
             self._known[criterion_of(figures)] = figures
+            self._stale.pop(criterion_of(figures), None)
         for criterion in (
             criterion for criterion in criteria if trials and self._known[criterion].trials is None
         ):
@@ -180,6 +235,11 @@ def solve_all(
     run: Run, criteria: Sequence[Criterion], tune: bool, progress: Reporter
 ) -> list[Implementation]:
     return run._solve_all(criteria, tune, progress)
+
+
+def vouch_for(run: Run, progress: Reporter) -> None:
+    """Check a run that was saved under other proofs. Any other is left as it is."""
+    run._renewed(progress)
 
 
 def count_reused(run: Run, found: Sequence[Implementation]) -> int:

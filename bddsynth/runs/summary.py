@@ -16,7 +16,7 @@ from ..optimization.figures import (
 )
 from ..storage.implementations import facts_of
 from ..synthesis.controller import Controller
-from ..text import counted, figure, lower_figure, upper_figure
+from ..text import amount, counted, figure, lower_figure, upper_figure
 from ..verification.attacks import Stress
 
 
@@ -88,7 +88,14 @@ def describe_costs(model: Model, implementation: Implementation) -> str:
     most = upper_figure(worst_guarantee(implementation))
     if model.goal.has_totals:
         steps = counted(max(own.steps or 0 for own in outcomes), "step")
-        return f"It costs {simulated} in simulation, and at most {most}, in at most {steps}."
+        text = f"It costs {simulated} in simulation, and at most {most}, in at most {steps}."
+        if implementation.round_steps is None:
+            return text
+        later = upper_figure(implementation.round_guarantee)
+        return (
+            f"{text} That is the first round. Any later one costs at most {later}, "
+            f"in at most {counted(implementation.round_steps, 'step')}."
+        )
     if model.has_exit:
         return (
             f"It costs {simulated} in simulation. A run that never takes an exit costs at most "
@@ -139,7 +146,7 @@ def size_rows(controller: Controller) -> list[tuple[str, str]]:
     if controller.target_states is not None and controller.most_steps is not None:
         sizes |= {"target cells": controller.target_states, "most steps": controller.most_steps}
     times = [(stage, f"{seconds:.2f} s") for stage, seconds in controller.seconds.items()]
-    return [(label, f"{size:,}") for label, size in sizes.items()] + times
+    return [(label, amount(size)) for label, size in sizes.items() if size is not None] + times
 
 
 def describe_bound(controller: Controller) -> str:
@@ -153,7 +160,9 @@ def describe_bound(controller: Controller) -> str:
             f" To hold wherever the plant goes, it was raised in {', '.join(abstraction.raised)}."
         )
     if abstraction.unenclosed:
-        text += f" {abstraction.unenclosed:,} pairs are blocked because no enclosure was found."
+        text += (
+            f" {abstraction.unenclosed:,} pairs are blocked because their way could not be bounded."
+        )
     return text
 
 

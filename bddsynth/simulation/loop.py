@@ -7,19 +7,18 @@ import numpy as np
 from ..arrays import Array
 from ..language.expression import Expr
 from ..language.parser import previous
+from ..numerics.locating import LOW, PERIOD, SIZE, along
 from ..numerics.native import call, compiled
 from ..numerics.plant import Plant, Workspace, advance
 from ..policies.rule import MEMORY, ROUNDS, Rule, decide
 from ..runtime.kernels import kernel, leaf_kernel
 from ..synthesis.controller import Controller
 
-_STEP, _ORIGIN, _FIRST, _SIZE, _LOW, _PERIOD, _LOWEST, _HIGHEST, _MARGIN = range(9)
-
 
 class Device(NamedTuple):
     """A `Rule`, with the grid that it is read on and the cost that it is judged by."""
 
-    axes: Array  # (states, 9). The period is 0 for a state without one.
+    axes: Array  # The states, as a `ruler`.
     row_of_cell: Array
     input_values: Array
     cost: int  # Compiled, over the state, the input and the previous input.
@@ -29,12 +28,8 @@ class Device(NamedTuple):
     @staticmethod
     def of(controller: Controller, cost: Expr, rule: Rule, *, one_round: bool = True) -> "Device":
         model = controller.model
-        axes = [
-            [a.step, a.origin, a.first, a.size, a.low, a.period * a.periodic, *a.readings, a.margin]
-            for a in model.states
-        ]
         names = (*(a.name for a in model.axes), *(previous(a.name) for a in model.inputs))
-        grid = np.array(axes, dtype=float), controller.row_of_cell, model.input_values
+        grid = controller.reader.ruler, controller.listing.row_of_cell, model.input_values
         return Device(*grid, compiled((cost,), names), rule, one_round)
 
 
@@ -109,21 +104,13 @@ def pay(device: Device, record: Record, step: int, chosen: int) -> None:
 
 @leaf_kernel
 def measure(device: Device, x: Array, noise: Array) -> int:
-    """Bring periodic states into their range, and return the row of the measured cell, or -1.
-
-    This follows `StateAxis.positions`.
-    """
+    """Bring periodic states into their range, and return the row of the measured cell, or -1."""
     cell, axes = 0, device.axes
     for k in range(len(x) - 1, -1, -1):
-        size, low, period = axes[k, _SIZE], axes[k, _LOW], axes[k, _PERIOD]
+        size, low, period = axes[k, SIZE], axes[k, LOW], axes[k, PERIOD]
         if period and not low <= x[k] < low + period:
             x[k] = low + (x[k] - low) % period
-        value = x[k] + noise[k]
-        read = min(max(value, axes[k, _LOWEST]), axes[k, _HIGHEST])
-        value = read if abs(value - read) <= 2 * axes[k, _MARGIN] else value
-        index = np.floor((value - axes[k, _ORIGIN]) / axes[k, _STEP] + 0.5) - axes[k, _FIRST]
-        if period:
-            index %= size
+        index = along(axes, k, x[k] + noise[k])
         if not 0 <= index < size:
             return -1
         cell = cell * int(size) + int(index)

@@ -13,7 +13,7 @@ _LONGEST_HOLD = 1000  # steps
 def random_start(controller: Controller, random: np.random.Generator) -> tuple[Array, int]:
     """A point of a winning cell, and a previous input."""
     model = controller.model
-    centre = grid.points(model.states, random.choice(controller.winning_cells(), 1))[:, 0]
+    centre = grid.points(model.states, random.choice(controller.listing.winning_cells(), 1))[:, 0]
     offset = [axis.step * random.uniform(-0.49, 0.49) for axis in model.states]
     limits = np.array([axis.readings for axis in model.states]).T
     return np.clip(centre + offset, *limits), int(random.integers(model.input_count))

@@ -65,7 +65,7 @@ def _started(model: Model, base: Scenario, start: Point, scope: Scope) -> Scenar
         return replace(base, name=NAME, state=tuple(as_point(model.states, start).tolist()))
     names = [axis.name for axis in model.axes]
     known = dict(
-        zip(names, [*base.state, *model.input_values[base.previous_input].tolist()], strict=True)
+        zip(names, [*base.state, *model.input_at(base.previous_input).tolist()], strict=True)
     )
     entry = Entry("", {"start": known | plain_data(start, "start")}, scope)
     return schema_scenarios.scenario(NAME, entry, model.states, model.inputs, model.disturbances)

@@ -13,17 +13,21 @@ from ..model import grid
 from ..model.points import Point
 from ..model.problem import TIME, Model, Scenario
 from ..model.signals import signal_error
+from ..numerics.locating import have_left
 from ..numerics.plant import MAX_SUBSTEPS, workspace
 from ..policies.policy import Policy, games_of, rule_of
-from ..policies.rule import LEG, ROUNDS
+from ..policies.rule import have_arrived
 from ..runtime import memory
+from ..synthesis.controller import Controller
 from .loop import Device, new_record, run_loop
 from .requests import request
+from .shielded import Wish, behind_shield, first_scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STEPS, MOST_STEPS = 20_000, 160_000
+SHIELDED_STEPS = 2000
 SETTLED = 0.03  # The means of the last two quarters may differ by this share.
 TOLERANCE = 1e-5  # cells per step
 
@@ -106,19 +110,21 @@ class Trace:
 
 
 def simulate(
-    policy: Policy,
+    policy: Policy | Controller,
     scenario: str | None = None,
     *,
     steps: int | None = None,
     start: Point | None = None,
     disturbances: Any = None,
+    wanted: Wish = None,
 ) -> Trace:
-    """Run the true plant under an implementation.
+    """Run the true plant under an implementation, or behind a controller's shield.
 
     Parameters
     ----------
-    policy : Policy
-        Its memory is left alone: a simulation starts with none.
+    policy : Policy or Controller
+        A policy's memory is left alone: a simulation starts with none. Behind a shield, a step
+        costs 1 if the shield intervenes, and there are 2,000 steps by default.
     scenario : str, optional
         By default, the first that starts in the winning set.
     steps : int, optional
@@ -130,6 +136,9 @@ def simulate(
         For each disturbance a number, an expression over `t`, or values that are held for a step
         each: an array, or a function of time. A 2-D array has one row for each step. With a `start`
         or signals of your own and no `scenario`, the others stay in the middle of their ranges.
+    wanted : input or callable, optional
+        Behind a shield: the wanted input, or your own controller as a function of the state. By
+        default, the last input is wanted again.
 
     Raises
     ------
@@ -138,14 +147,21 @@ def simulate(
     """
     if steps is not None and steps < 1:
         raise InputError(f"steps must be at least 1, not {steps}")
-    controller, model = policy.controller, policy.controller.model
-    base = _scenario(policy, scenario)
+    if wanted is not None and isinstance(policy, Policy):
+        raise InputError("an implementation picks its own inputs: `wanted` goes with a controller")
+    controller = policy.controller if isinstance(policy, Policy) else policy
+    model, base = controller.model, _scenario(policy, scenario)
     asked = request(model, base, start, disturbances, calm=scenario is None)
     subject = "the start" if start is not None else f"the start of scenario {base.name!r}"
-    controller.row_of(asked.scenario.state, subject)
+    controller.reader.winning_cells(np.array([asked.scenario.state]), 0, subject)
     if steps and asked.length is not None and steps > asked.length:
         raise InputError(f"the disturbances have values for {asked.length:,} steps, not {steps:,}")
     fixed = steps or asked.length
+    if isinstance(policy, Controller):
+        enough = sum(leg.most_steps + 1 for leg in policy.legs) + 1
+        length = fixed or (enough if model.goal.has_totals else max(enough, SHIELDED_STEPS))
+        memory.require(200 * length * len(model.variables), "the trace")
+        return _shielded(policy, asked.scenario, asked.held(model, length), wanted, steps is None)
     length = fixed or steps_to_run(policy, asked.scenario, STEPS)
     while True:
         memory.require(64 * length * (len(model.axes) + len(model.disturbances)), "the trace")
@@ -180,11 +196,12 @@ def closed_loop(
         stray, time, value = work.stray
         if stray:
             raise signal_error(scenario.name, model.disturbances[int(stray) - 1], time, value)
-        arrived = bool(record.memory[ROUNDS] or 0 < len(rule.targets) == record.memory[LEG])
+        arrived = bool(have_arrived(record.memory))
+        is_over = arrived and (model.goal.ends or (one_round and model.goal.recurs))
         left = done < steps and bool(
-            grid.have_left(model.states, record.states[[done]] + noise[done])[0]
+            have_left(model.states, record.states[[done]] + noise[done])[0]
         )
-        if done == steps or left or (arrived and (one_round or not rule.cyclic)):
+        if done == steps or left or is_over:
             break
         if not 0 < plant.substeps < MAX_SUBSTEPS:
             raise CheckFailedError(
@@ -196,8 +213,6 @@ def closed_loop(
     ended = done < steps
     if ended:
         record.inputs[done + 1], record.costs[done] = record.inputs[done], 0
-    elif model.goal.kind == "settle":
-        arrived = bool(controller.legs[0].ranks[record.rows[-1]] == 0)
     rows = slice(done + ended)
     times, states = np.arange(done + ended) * plant.period, record.states[rows]
     inputs = model.input_values[record.inputs[1:][rows]]
@@ -217,6 +232,18 @@ def closed_loop(
     )
 
 
+def _shielded(
+    controller: Controller, scenario: Scenario, held: Array, wanted: Wish, one_round: bool
+) -> Trace:
+    model = controller.model
+    states, inputs, costs, *flags = behind_shield(
+        controller, scenario, held, wanted, TOLERANCE, one_round=one_round
+    )
+    times = np.arange(len(costs)) * model.sampling_time
+    felt = _felt(model, scenario, times, np.hstack([states, inputs, held[: len(costs)]]))
+    return Trace(model, scenario.name, "interventions", times, states, inputs, felt, costs, *flags)
+
+
 def _felt(model: Model, scenario: Scenario, times: Array, variables: Array) -> Array:
     """The disturbances at the sampling instants, as the file means them."""
     signals = {
@@ -226,7 +253,9 @@ def _felt(model: Model, scenario: Scenario, times: Array, variables: Array) -> A
     return evaluate(substitute([d.value for d in model.disturbances], signals), values).T.copy()
 
 
-def _scenario(policy: Policy, name: str | None) -> Scenario:
+def _scenario(policy: Policy | Controller, name: str | None) -> Scenario:
+    if isinstance(policy, Controller):
+        return first_scenario(policy) if name is None else policy.model.scenario(name)
     model = policy.controller.model
     if name not in model.scenarios:
         usable = games_of(policy).scenarios

@@ -18,7 +18,15 @@ from filelock import FileLock
 
 from ..errors import InputError
 from ..runtime.files import PARTIAL, SIGNATURE, holds, remove_partial_files, replacing, sync_folder
-from .manifest import MANIFEST, checksum, damaged, new_manifest, read_manifest, write_manifest
+from .manifest import (
+    FORMAT,
+    MANIFEST,
+    checksum,
+    damaged,
+    new_manifest,
+    read_manifest,
+    write_manifest,
+)
 
 STAGES, REPORT = "stages", "report.html"
 _LOCK, _NEXT, _READY = ".bddsynth-lock", ".bddsynth-next", ".bddsynth-ready"
@@ -107,34 +115,24 @@ class Folder:
         own = [self.path / MANIFEST, *(self.path / STAGES / name for name in self.stages)]
         return path.resolve() in [file.resolve() for file in own]
 
-    def adopt(self, other: "Folder", name: str, **facts: Any) -> None:
+    def adopt(self, other: "Folder", name: str, *, under: str = "", **facts: Any) -> None:
         """Take a stage of the run that this one will replace. It stays there too."""
         with other.reading(name) as source:
             pass
         with self.amending() as manifest:
-            target = self.path / STAGES / name
+            target = self.path / STAGES / (under or name)
+            target.parent.mkdir(exist_ok=True)
             target.unlink(missing_ok=True)
             try:
                 os.link(source, target)
             except OSError:
                 with source.open("rb") as old, replacing(target) as new:
                     shutil.copyfileobj(old, new)
-            manifest["stages"][name] = other.stages[name] | facts
-            manifest["format"] = max(
-                manifest["format"], other.manifest["format"], 2 if facts else 1
-            )
+            manifest["stages"][target.name] = other.stages[name] | facts
 
-    def save(
-        self,
-        name: str,
-        write: Callable[[BinaryIO], object],
-        facts: dict[str, Any],
-        *,
-        needs: int = 1,
-    ) -> None:
-        """`needs` is the lowest format that can hold the file."""
+    def save(self, name: str, write: Callable[[BinaryIO], object], facts: dict[str, Any]) -> None:
         with self.amending() as manifest:
-            manifest["format"] = max(manifest["format"], needs)
+            manifest["format"] = FORMAT
             with replacing(self.path / STAGES / name) as file:
                 write(file)
             manifest["stages"][name] = {"sha256": checksum(self.path / STAGES / name), **facts}

@@ -2,21 +2,31 @@
 
 import hashlib
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..games.mean_payoff import Certificate
+from ..model.problem import Model
 from ..optimization.figures import Implementation, Outcome, criterion_of
 from ..optimization.objectives import OBJECTIVES
 from ..policies.criterion import Criterion
 from ..policies.solution import Guard, Route, Solution
 from ..synthesis.controller import Controller
+from . import digests
 from .arrays import Arrays, write_arrays
 from .folder import Folder
+from .stages import BOXES, CONTROLLER, SOURCE
 
 _PREFIX = "implementation-"
-_FIRST_OBJECTIVES = ("worst", "guarded", "expected")  # Those of format 1.
+JUDGED = "judged_on"  # The fact that holds the digest of an implementation's figures.
+
+
+class Standing(NamedTuple):
+    """What is left of a saved implementation under some model."""
+
+    holds: bool  # Its arrays.
+    is_judged: bool  # Its figures too: they are those of the model's scenarios.
 
 
 def file_of(criterion: Criterion, prefix: str = _PREFIX) -> str:
@@ -24,6 +34,30 @@ def file_of(criterion: Criterion, prefix: str = _PREFIX) -> str:
     discount = "" if criterion.discount is None else criterion.discount.hex()
     key = f"{criterion.cost}\n{criterion.objective}\n{discount}"
     return f"{prefix}{hashlib.sha256(key.encode()).hexdigest()[:16]}.npz"
+
+
+def boxes_of(folder: Folder, criterion: Criterion) -> str:
+    """The file with the boxes that a saved implementation was solved on."""
+    return str(folder.stages[file_of(criterion)].get("boxes", BOXES))
+
+
+def sources(folder: Folder, model: Model, criterion: Criterion, boxes: str = "") -> dict[str, str]:
+    """The digests that an implementation and its figures would be stored under now."""
+    files = (CONTROLLER, boxes or boxes_of(folder, criterion))
+    solved_on = [folder.stages[name]["sha256"] for name in files]
+    table = digests.of_table(model, criterion, solved_on)
+    return {SOURCE: table, JUDGED: digests.of_figures(model, table)}
+
+
+def standing(folder: Folder, model: Model, criterion: Criterion) -> Standing:
+    facts, now = folder.stages[file_of(criterion)], sources(folder, model, criterion)
+    return Standing(*(facts.get(key) == now[key] for key in (SOURCE, JUDGED)))
+
+
+def has_present_figures(folder: Folder, model: Model, criterion: Criterion) -> bool:
+    """Whether it was run on the model's scenarios. One of other proofs says so itself."""
+    holds, is_judged = standing(folder, model, criterion)
+    return is_judged if holds else not folder.stages[file_of(criterion)].get("stale", False)
 
 
 def facts_of(figures: Implementation) -> dict[str, Any]:
@@ -35,7 +69,7 @@ def facts_of(figures: Implementation) -> dict[str, Any]:
 
 
 def save_implementation(
-    folder: Folder, figures: Implementation, solution: Solution | Route
+    folder: Folder, model: Model, figures: Implementation, solution: Solution | Route
 ) -> None:
     arrays: dict[str, Any] = {"table": solution.table}
     if isinstance(solution, Route):
@@ -47,23 +81,24 @@ def save_implementation(
         if guard := solution.guard:
             arrays |= {"level": guard.promise, "fallback": guard.fallback}
             arrays |= {"optimal_gain": guard.optimum.gain, "optimal_bias": guard.optimum.bias}
-    name, facts = file_of(solution.criterion), {"implementation": facts_of(figures)}
-    needs = 1 if figures.objective in _FIRST_OBJECTIVES else 2
-    folder.save(name, lambda file: write_arrays(file, arrays), facts, needs=needs)
+    facts = {
+        "implementation": facts_of(figures),
+        **sources(folder, model, solution.criterion, BOXES),
+    }
+    folder.save(file_of(solution.criterion), lambda file: write_arrays(file, arrays), facts)
 
 
-def load_figures(folder: Folder, *, stale: bool = False) -> list[Implementation]:
-    """Also checks every file against its checksum.
-
-    A `stale` implementation still holds, but its figures are those of earlier scenarios.
-    """
+def load_figures(folder: Folder) -> list[Implementation]:
+    """Of all that the folder holds. Also checks every file against its checksum."""
     found = []
     for name, facts in folder.stages.items():
-        if name.startswith(_PREFIX) and facts.get("stale", False) == stale:
+        if name.startswith(_PREFIX):
             with folder.reading(name):
                 entry = facts["implementation"]
                 outcomes = {key: Outcome(**value) for key, value in entry["scenarios"].items()}
-                found.append(Implementation(**entry | {"scenarios": outcomes}))
+                found.append(figures := Implementation(**entry | {"scenarios": outcomes}))
+                if figures.objective not in OBJECTIVES or file_of(criterion_of(figures)) != name:
+                    raise ValueError("it is not the implementation that its figures name")
     return found
 
 
@@ -78,9 +113,9 @@ def load_solution(
 def _route(arrays: Arrays, controller: Controller, figures: Implementation) -> Route:
     inputs, table = controller.model.input_count, arrays.take("table", np.int16)
     shape = (
-        len(controller.legs),
+        len(controller.listing.legs),
         1 if table.shape[1] == 1 else inputs,
-        len(controller.pairs.cells),
+        len(controller.listing.pairs.cells),
     )
     if table.shape != shape or ((table < -1) | (table >= inputs)).any():
         raise ValueError("its table does not fit the controller")
@@ -94,8 +129,8 @@ def _route(arrays: Arrays, controller: Controller, figures: Implementation) -> R
 def _solution(arrays: Arrays, controller: Controller, figures: Implementation) -> Solution:
     inputs, rows, pairs = (
         controller.model.input_count,
-        len(controller.pairs.cells),
-        len(controller.pairs),
+        len(controller.listing.pairs.cells),
+        len(controller.listing.pairs),
     )
     layers = 1 if len(arrays.take("table", np.int16)) == 1 else inputs
 

@@ -9,13 +9,13 @@ from .. import __version__
 from ..errors import InputError
 from ..runtime.files import write_text
 
-FORMAT = 2  # The latest. A run has the lowest that can hold it.
+FORMAT = 3  # The latest. An older run keeps its number until a file is added to it.
 MANIFEST = "run.json"
 _KIND = "bddsynth run"
 
 
 def new_manifest(identity: str, name: str) -> dict[str, Any]:
-    about = {"kind": _KIND, "format": 1, "identity": identity, "model": name}
+    about = {"kind": _KIND, "format": FORMAT, "identity": identity, "model": name}
     return about | {"stages": {}, "recommended": {}}
 
 

@@ -24,7 +24,7 @@ def save_attack(
 ) -> None:
     arrays = {key: getattr(trace, key) for key in _COLUMNS}
     facts = {"figures": figures, "trace": {key: getattr(trace, key) for key in _FACTS}}
-    folder.save(file_of_attack(criterion), lambda file: write_arrays(file, arrays), facts, needs=2)
+    folder.save(file_of_attack(criterion), lambda file: write_arrays(file, arrays), facts)
 
 
 def load_attack(

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..language.expression import evaluate
+from ..model import grid
 from ..model.problem import Model
 from ..numerics.plant import plant_of, successors
 from .settings import Freedom, Setting
@@ -77,7 +78,8 @@ def _moves(freedom: Freedom, setting: Setting) -> Array:
     low, high = np.array([_extent(model, k) for k in range(len(model.states))]).T
     spread = (high - low) * freedom.widening(setting) / 4
     starts = (low + high) / 2 + spread * random.uniform(-1.5, 1.5, (_SAMPLES, len(low)))
-    inputs = model.input_values[random.integers(model.input_count, size=_SAMPLES)]
+    index = random.integers(grid.shape(model.inputs) or 1, size=(_SAMPLES, len(model.inputs)))
+    inputs = grid.values_at(model.inputs, index)
     calm = np.tile([d.middle for d in model.disturbances], (_SAMPLES, 1)).astype(float)
     plant = plant_of(model)._replace(
         period=freedom.sampling_time(setting), substeps=0 if model.discrete else 64

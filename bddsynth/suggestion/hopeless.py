@@ -20,7 +20,7 @@ from ..abstraction.tile import Tile
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
-from ..synthesis.legs import all_below
+from ..synthesis.ranks import all_below
 
 _TILE, _MOST_CORNERS = 1 << 12, 4
 

@@ -1,6 +1,7 @@
 """Decision diagrams as plain arrays: built in bulk, enumerated in bulk, saved and sent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,13 @@ class Diagram:
     def __len__(self) -> int:
         return len(self.level)
 
+    def alone(self) -> "Diagram":
+        """Without the nodes that the root does not lead to."""
+        used = _reached(self.low, self.high, self.root, self.leaves)
+        number, own = (np.cumsum(used) - 1).astype(np.int32), used[self.leaves :]
+        low, high = number[self.low[own]], number[self.high[own]]
+        return replace(self, level=self.level[own], low=low, high=high, root=int(number[self.root]))
+
     def is_well_formed(self, depth: int) -> bool:
         arrays = (self.level, self.low, self.high)
         if any(a.ndim != 1 or a.dtype.kind != "i" or len(a) != len(self) for a in arrays):
@@ -40,6 +48,37 @@ class Diagram:
             and (levels[child] > self.level).all()
             for child in (self.low, self.high)
         )
+
+
+class Leg(NamedTuple):
+    """A controller in one state of its goal's automaton. Levels are those of the whole encoding."""
+
+    allowed: Diagram  # Pairs of cell and input.
+    #: ``within[k]`` has the cells of rank k or less. These diagrams share their arrays.
+    within: tuple[Diagram, ...]
+
+    @property
+    def target(self) -> Diagram:
+        """Without a goal, that is all that wins."""
+        return self.within[0]
+
+    @property
+    def winning(self) -> Diagram:
+        return self.within[-1]
+
+    @property
+    def most_steps(self) -> int:
+        return len(self.within) - 1
+
+
+@kernel
+def _reached(low: Array, high: Array, root: int, leaves: int) -> Array:
+    used = np.zeros(leaves + len(low), np.bool_)
+    used[:leaves], used[root] = True, True
+    for node in range(root, leaves - 1, -1):
+        if used[node]:
+            used[low[node - leaves]] = used[high[node - leaves]] = True
+    return used
 
 
 def from_codes(codes: Array, leaf: Array, depth: int, leaves: int = 2) -> Diagram:
@@ -98,11 +137,18 @@ def from_points(encoding: Encoding, numbers: Array) -> Diagram:
 
 
 def count_points(diagram: Diagram, depth: int) -> int:
-    """How many words of `depth` bits a BDD holds."""
+    """How many words of `depth` bits a BDD holds that reads no others. Exact at any size."""
     counts = [0, 1 << depth]  # For each node, over all bits.
     for low, high in zip(diagram.low.tolist(), diagram.high.tolist(), strict=True):
         counts.append((counts[low] + counts[high]) >> 1)
     return counts[diagram.root]
+
+
+def on_first_axes(encoding: Encoding, diagram: Diagram, axes: int) -> tuple[Encoding, Diagram]:
+    """A diagram that reads only the first few axes, with levels that count only their bits."""
+    levels = np.cumsum([bit.axis < axes for bit in encoding.bits], dtype=np.int32) - 1
+    own = diagram.alone()
+    return encoding.of_first(axes), replace(own, level=levels[own.level])
 
 
 def to_points(encoding: Encoding, diagram: Diagram) -> Array:

@@ -1,7 +1,8 @@
 """Grid points as bits, and the order of the BDD variables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,8 +42,23 @@ class Encoding:
             bits += sorted(own, key=lambda bit: -bit.power)
         return Encoding(tuple(sizes), tuple(bits))
 
-    def bits_of(self, axes: Sequence[int]) -> list[Bit]:
-        return [bit for bit in self.bits if bit.axis in axes]
+    @cached_property
+    def levels(self) -> list[list[int]]:
+        """For each axis, the positions of its bits."""
+        levels: list[list[int]] = [[] for _ in self.sizes]
+        for level, bit in enumerate(self.bits):
+            levels[bit.axis].append(level)
+        return levels
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [bit.name for bit in self.bits]
+
+    def bits_of(self, axes: Iterable[int]) -> list[Bit]:
+        return [self.bits[k] for k in sorted(k for axis in axes for k in self.levels[axis])]
+
+    def names_of(self, axes: Iterable[int]) -> list[str]:
+        return [bit.name for bit in self.bits_of(axes)]
 
     def of_first(self, axes: int) -> "Encoding":
         """The same order, for the first few axes alone."""
@@ -53,7 +69,7 @@ class Encoding:
 
         `word` names the bits, highest first. By default they are those of `axes`, in order.
         """
-        word = word or [bit.name for bit in self.bits_of(axes)]
+        word = word or self.names_of(axes)
         if len(word) > 63:
             raise InputError(f"the axes involved need {len(word)} bits together; the limit is 63")
         codes = np.zeros(len(numbers), dtype=np.int64)

@@ -9,21 +9,21 @@ from dataclasses import dataclass, field
 from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
 from ..runtime.progress import Progress, Reporter, silent
+from ..text import amount
 from .dd_manager import release_unused
-from .diagram import Diagram
+from .diagram import Leg
 from .encoding import Encoding
 from .manager import Function
 from .packages import warn_if_slow, within_budget
 from .predecessor import Predecessor
+from .transitions import Step
 
 
 @dataclass
 class FixedPoint:
     encoding: Encoding
-    #: Without a goal: the controller, over all bits of the encoding.
-    pairs: Diagram | None = None
-    #: With one: for each leg, its winning cells by rank, over the states' bits.
-    legs: list[list[Diagram]] = field(default_factory=list)
+    #: The controller, for each state of the goal's automaton. Empty if there is none.
+    legs: list[Leg] = field(default_factory=list)
     #: Of a greatest fixed point: the number of cells in play at first, and after each step.
     history: list[int] = field(default_factory=list)
     #: If a goal has no controller: the region at fault.
@@ -60,10 +60,10 @@ class _Pace:
         if len(counts) < 3 or len(self._times) < 4:
             return None
         earlier, last = abs(counts[-2] - counts[-3]), max(abs(counts[-1] - counts[-2]), 1)
-        steps = abs(counts[-1] - self._limit) / last
-        if last < earlier:  # The changes may die out before that.
-            steps = min(steps, math.log(last) / math.log(earlier / last))
-        return min(steps, 20 * len(counts)) * (self._times[-1] - self._times[-3]) / 2
+        steps: float = min(abs(counts[-1] - self._limit) // last + 1, 20 * len(counts))
+        if last < earlier and (decay := math.log(earlier) - math.log(last)):
+            steps = min(steps, math.log(last) / decay)  # The changes may die out before that.
+        return steps * (self._times[-1] - self._times[-3]) / 2
 
 
 class _Game:
@@ -71,28 +71,30 @@ class _Game:
 
     def __init__(self, pre: Predecessor, progress: Reporter) -> None:
         self.pre, self.progress, self.none = pre, progress, pre.manager.false
-        self.result = FixedPoint(pre.layout.encoding)
+        self.result, self._ascents = FixedPoint(pre.layout.encoding), 0
 
     def stay(self) -> None:
         winning = self._invariant(self.pre.safe)
         if winning != self.none:
-            pairs = self.pre.pairs(winning)
-            self.result.pairs = self.pre.manager.store(pairs, self.pre.layout.pair_bits)
+            self.result.legs = [self.pre.leg(self._ascents, [winning], winning)]
 
     def settle(self, region: Function) -> None:
-        self.reach(self._invariant(region & self.pre.safe))
+        core = self._invariant(region & self.pre.safe)
+        if core == self.none:
+            self.result.failed = 0
+        else:
+            self.result.legs = [self._leg(core, self.pre.safe, stay_in=core)[0]]
 
     def reach(self, *regions: Function) -> None:
         """Backwards: each leg must end where the next one can be won."""
-        legs: list[list[Function]] = []
-        onward = self.pre.manager.true
+        legs, onward = list[Leg](), self.pre.manager.true
         for number, region in reversed(list(enumerate(regions))):
             if region & onward == self.none:
                 self.result.failed = number
                 return
-            onward, layers = self._attractor(region & onward, self.pre.safe)
-            legs.insert(0, layers)
-        self._keep(legs)
+            leg, onward = self._leg(region & onward, self.pre.safe, stay_in=None)
+            legs.insert(0, leg)
+        self.result.legs = legs
 
     def patrol(self, *regions: Function) -> None:
         """The greatest Z from all of which each region can be reached, at a cell of Pre(Z).
@@ -101,56 +103,43 @@ class _Game:
         """
         winning, before = self._invariant(self.pre.safe), None
         while winning != before:
-            before, legs = winning, []
+            before, targets = winning, []
             for number, region in enumerate(regions):
-                target = region & winning & self.pre(winning)
-                if target == self.none:
+                targets.append(region & winning & self.pre(winning))
+                if targets[-1] == self.none:
                     self.result.failed = number
                     return
-                winning, layers = self._attractor(target, winning)
-                legs.append(layers)
-        self._keep(legs)
+                winning = self._attractor(targets[-1], winning, keeps_pairs=False)[-1]
+        self.result.legs = [self._leg(target, winning, stay_in=winning)[0] for target in targets]
+
+    def _leg(
+        self, target: Function, among: Function, stay_in: Function | None
+    ) -> tuple[Leg, Function]:
+        """The way to a target, and the cells that win it."""
+        within = self._attractor(target, among, keeps_pairs=True)
+        return self.pre.leg(self._ascents, within, stay_in), within[-1]
 
     def _invariant(self, cells: Function) -> Function:
         """The greatest Y within `cells` with Y ⊆ Pre(Y)."""
         history, before, pace = self.result.history, None, _Pace(0)
         while cells != before:
             history.append(self.pre.count(cells))
-            self.progress(
-                Progress(
-                    "safety",
-                    len(history) - 1,
-                    None,
-                    f"{history[-1]:,} cells in play",
-                    pace.seconds_left(history),
-                )
-            )
+            self._report(len(history) - 1, history, "in play", pace)
             before, cells = cells, cells if cells == self.none else cells & self.pre(cells)
         return cells
 
-    def _attractor(self, target: Function, within: Function) -> tuple[Function, list[Function]]:
-        """The least Y that holds `target` and all of Pre(Y) `within`, and what each step added."""
-        reached, layers, counts, pace = target, [target], [], _Pace(self.pre.count(within))
-        while (new := self.pre(reached) & within & ~reached) != self.none:
-            reached |= new
-            layers.append(new)
-            counts.append(self.pre.count(reached))
-            self.progress(
-                Progress(
-                    "safety",
-                    len(layers) - 1,
-                    None,
-                    f"{counts[-1]:,} cells won",
-                    pace.seconds_left(counts),
-                )
-            )
-        return reached, layers
+    def _attractor(self, target: Function, among: Function, *, keeps_pairs: bool) -> list[Function]:
+        """The least Y that holds `target` and all of Pre(Y) `among` some cells, step by step."""
+        self._ascents += 1
+        within, counts, pace = [target], [], _Pace(self.pre.count(among))
+        while True:
+            new = self.pre(within[-1], Step(self._ascents, len(within) - 1, keeps_pairs)) & among
+            if new == self.none:
+                return within
+            within.append(within[-1] | new)
+            counts.append(self.pre.count(within[-1]))
+            self._report(len(counts), counts, "won", pace)
 
-    def _keep(self, legs: list[list[Function]]) -> None:
-        for layers in legs:
-            self.result.legs.append([])
-            for rank, layer in enumerate(layers):
-                self.progress(Progress("ranks", rank, len(layers)))
-                self.result.legs[-1].append(
-                    self.pre.manager.store(layer, self.pre.layout.cell_bits)
-                )
+    def _report(self, step: int, counts: list[int], words: str, pace: _Pace) -> None:
+        detail = f"{amount(counts[-1])} cells {words}"
+        self.progress(Progress("safety", step, None, detail, pace.seconds_left(counts)))

@@ -1,6 +1,7 @@
 """What the games ask of a BDD package, and which package is used."""
 
 from abc import ABC, abstractmethod
+from array import array
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import and_
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .diagram import Diagram
+from .diagram import Diagram, count_points
 
 Function = Any  # A BDD. It has the operators &, |, ~ and ==.
 
@@ -49,36 +50,55 @@ class Manager(ABC):
         """What tells BDDs apart in a dictionary."""
         return function
 
+    def exists(self, function: Function, names: Sequence[str]) -> Function:
+        return self.and_exists(function, self.true, names) if names else function
+
     def cube(self, values: Mapping[str, bool]) -> Function:
         literals = (self.var(name) if value else ~self.var(name) for name, value in values.items())
-        return reduce(and_, literals, self.true)
+        return reduce(and_, reversed(list(literals)), self.true)
+
+    def count_exactly(self, function: Function, names: Sequence[str]) -> int:
+        """`count`, also past what a double can hold."""
+        if len(names) <= 52:
+            return self.count(function, len(names))
+        return count_points(self.store(function, names), len(names))
 
     def load(
         self, diagram: Diagram, names: Sequence[str], leaves: Sequence[Function] = ()
     ) -> Function:
-        """The BDD of a diagram whose level k tests `names[k]`. One call for each node."""
+        """The BDD of a diagram whose level k tests `names[k]`."""
+        return self.load_all(diagram, names, leaves)[diagram.root]
+
+    def load_all(
+        self, diagram: Diagram, names: Sequence[str], leaves: Sequence[Function] = ()
+    ) -> list[Function]:
+        """The BDD of each of its nodes."""
         variables = [self.var(name) for name in names]
         nodes, ite = list(leaves or (self.false, self.true)), self.ite
         columns = (diagram.level.tolist(), diagram.low.tolist(), diagram.high.tolist())
         for level, low, high in zip(*columns, strict=True):
             nodes.append(ite(variables[level], nodes[high], nodes[low]))
-        return nodes[diagram.root]
+        return nodes
 
     def store(self, function: Function, names: Sequence[str]) -> Diagram:
         """The diagram of a BDD over `names`, which must be in the manager's order."""
+        return self.store_all([function], names)[0]
+
+    def store_all(self, functions: Sequence[Function], names: Sequence[str]) -> list[Diagram]:
+        """Diagrams that share their nodes."""
         levels, key, top = {name: level for level, name in enumerate(names)}, self.key, self.top
-        known = {key(self.false): 0, key(self.true): 1}
-        rows: list[int] = []
-
-        def visit(node: Function) -> int:
-            number = known.get(own := key(node))
-            if number is None:
-                name, low, high = top(node)
-                rows.extend((levels[name], visit(low), visit(high)))
-                number = known[own] = len(known)
-            return number
-
-        root = visit(function)
-        known.clear()
+        known, rows = {key(self.false): 0, key(self.true): 1}, array("i")
+        for function in functions:
+            waiting = [] if key(function) in known else [(key(function), *top(function))]
+            while waiting:
+                own, name, if_0, if_1 = waiting[-1]
+                if (if_low := known.get(child := key(if_0))) is None:
+                    waiting.append((child, *top(if_0)))
+                elif (if_high := known.get(child := key(if_1))) is None:
+                    waiting.append((child, *top(if_1)))
+                else:
+                    rows.extend((levels[name], if_low, if_high))
+                    known[own] = len(known)
+                    waiting.pop()
         level, low, high = np.array(rows, dtype=np.int32).reshape(-1, 3).T.copy()
-        return Diagram(level, low, high, root)
+        return [Diagram(level, low, high, known[key(function)]) for function in functions]

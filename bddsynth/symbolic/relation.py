@@ -1,4 +1,4 @@
-"""The transition relation as BDDs, partitioned by input and by factor.
+"""The transition relation as BDDs, partitioned by factor.
 
 A successor box is named by its first cell and a width class on each axis. So the relation is the
 composition of two small ones: each pair maps to exactly one box, and each box spans its cells.
@@ -7,21 +7,21 @@ The predecessor first finds all boxes inside the winning set, once for all input
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import and_, or_
+from functools import cached_property
 
 import numpy as np
 
 from ..abstraction.boxes import Abstraction, FactorBoxes, shifted_spans
-from ..abstraction.cellwise import Predicate
 from ..abstraction.structure import Factor
 from ..arrays import Array
 from ..model.problem import Model
 from .diagram import from_codes
 from .encoding import Bit, Encoding, pack, width
 from .manager import Function, Manager
+from .schedule import intersection, union
+from .sets import on_grid
 
-_TILE_CELLS = 1 << 20
+_TILE_PAIRS = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -32,24 +32,25 @@ class Layout:
     periodic: tuple[bool, ...]  # For each state.
     widths: tuple[tuple[int, ...], ...]  # For each state, the counts that occur, in order.
 
+    @staticmethod
+    def of(abstraction: Abstraction, encoding: Encoding) -> "Layout":
+        periodic = tuple(state.periodic for state in abstraction.model.states)
+        return Layout(encoding, periodic, widths_of(abstraction))
+
     @property
     def states(self) -> range:
         return range(len(self.periodic))
 
-    @property
+    @cached_property
     def cell_bits(self) -> list[str]:
         return self.present(self.states)
 
-    @property
+    @cached_property
     def input_bits(self) -> list[str]:
         return self.present(range(len(self.periodic), len(self.encoding.sizes)))
 
-    @property
-    def pair_bits(self) -> list[str]:
-        return [bit.name for bit in self.encoding.bits]
-
-    def present(self, axes: Sequence[int]) -> list[str]:
-        return [bit.name for bit in self.encoding.bits_of(axes)]
+    def present(self, axes: Iterable[int]) -> list[str]:
+        return self.encoding.names_of(axes)
 
     def classes(self, axis: int) -> list[str]:
         """The bits of an axis's width class, lowest first."""
@@ -68,49 +69,38 @@ class Layout:
                 names += [bit.next_name, *(self.classes(bit.axis) if bit.power == 0 else [])]
         return names
 
+    def in_order(self, names: Iterable[str]) -> list[str]:
+        return sorted(names, key=self._positions.__getitem__)
 
-def set_of(manager: Manager, encoding: Encoding, axes: Sequence[int], holds: Array) -> Function:
-    """The BDD of the flagged points on the grid of `axes`."""
-    names = [bit.name for bit in encoding.bits_of(axes)]
-    result = manager.false
-    for start in range(0, len(holds), _TILE_CELLS):
-        numbers = start + np.flatnonzero(holds[start : start + _TILE_CELLS])
-        result |= _words(manager, encoding.codes(axes, numbers), names)
-    return result
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.order())}
 
 
-def cells_of(
-    manager: Manager, encoding: Encoding, states: int, predicates: Iterable[Predicate]
+def box_of_pair(
+    manager: Manager,
+    layout: Layout,
+    part: FactorBoxes,
+    shifts: "Shifts",
+    pairs: Array | None = None,
 ) -> Function:
-    """The cells at which some input meets all the predicates."""
-    axes = range(len(encoding.sizes))
-    sets = [set_of(manager, encoding, p.axes, p.holds) for p in predicates]
-    pairs = reduce(and_, [*(on_grid(manager, encoding, axis) for axis in axes), *sets])
-    return manager.and_exists(
-        pairs, manager.true, [bit.name for bit in encoding.bits_of(axes[states:])]
-    )
+    """Relates each pair of a factor to its box. Blocked pairs have none.
 
-
-def on_grid(manager: Manager, encoding: Encoding, axis: int) -> Function:
-    """The words of an axis's bits that are one of its indices."""
-    last, result = encoding.sizes[axis] - 1, manager.true
-    for power in range(width(last + 1)):
-        clear = ~manager.var(Bit(axis, power).name)
-        result = clear | result if last >> power & 1 else clear & result
-    return result
-
-
-def box_of_cell(manager: Manager, layout: Layout, part: FactorBoxes, shifts: "Shifts") -> Function:
-    """Relates each cell to its box, for one factor and one input. Blocked cells have none."""
-    factor, result = part.factor, manager.false
-    rows = range(len(factor.writes))
+    If `part` holds only some of the factor's pairs, `pairs` has their numbers.
+    """
+    factor, rows = part.factor, range(len(part.factor.writes))
     placed = [state for state in factor.writes if state not in factor.shifted]
-    together = len(layout.present(factor.gridded) + layout.boxes(placed)) < 64
-    for start in range(0, part.count.shape[1], _TILE_CELLS):
-        cells = start + np.flatnonzero(part.count[0, start : start + _TILE_CELLS])
-        groups = [rows] if together else [[row] for row in rows]
-        result |= reduce(and_, (_graph(manager, layout, part, g, cells, shifts) for g in groups))
-    return result
+    together = len(layout.present(factor.reads) + layout.boxes(placed)) < 64
+    groups = [rows] if together else [[row] for row in rows]
+    tiles = [manager.false]
+    for start in range(0, part.count.shape[1], _TILE_PAIRS):
+        at = start + np.flatnonzero(part.count[0, start : start + _TILE_PAIRS])
+        tile = FactorBoxes(factor, part.first[:, at], part.count[:, at])
+        numbers = at if pairs is None else pairs[at]
+        tiles.append(
+            intersection([_graph(manager, layout, tile, g, numbers, shifts) for g in groups])
+        )
+    return union(tiles)
 
 
 class Shifts:
@@ -124,26 +114,25 @@ class Shifts:
         if (key := (state, offset, count)) not in self._known:
             spans = np.array(shifted_spans(self._model, *key), dtype=np.int64)[:, None]
             part = FactorBoxes(Factor((state,), (state,), ()), *spans)
-            self._known[key] = box_of_cell(self._manager, self._layout, part, self)
+            self._known[key] = box_of_pair(self._manager, self._layout, part, self)
         return self._known[key]
 
 
 def _graph(
-    manager: Manager, layout: Layout, part: FactorBoxes, rows: Sequence[int], cells: Array,
+    manager: Manager, layout: Layout, part: FactorBoxes, rows: Sequence[int], pairs: Array,
     shifts: Shifts,
 ) -> Function:  # fmt: skip
-    """Each cell and its box along some axes make one word; the words are merged in bulk.
+    """Each pair and its box along some axes make one word; the words are merged in bulk.
 
     What a word says of the states that only shift is the leaf at which it ends.
     """
     encoding, factor = layout.encoding, part.factor
     placed = {row: factor.writes[row] for row in rows if factor.writes[row] not in factor.shifted}
-    wanted = {*layout.present(factor.gridded), *layout.boxes(list(placed.values()))}
-    names = [name for name in layout.order() if name in wanted]
-    codes = encoding.codes(factor.gridded, cells, names)
-    leaf, leaves = np.zeros(len(cells), dtype=np.int64), [manager.true]
+    names = layout.in_order(layout.present(factor.reads) + layout.boxes(list(placed.values())))
+    codes = encoding.codes(factor.reads, pairs, names)
+    leaf, leaves = np.zeros(len(pairs), dtype=np.int64), [manager.true]
     for row in rows:
-        axis, first, count = factor.writes[row], part.first[row, cells], part.count[row, cells]
+        axis, first, count = factor.writes[row], part.first[row], part.count[row]
         if row in placed:
             codes |= _box_codes(layout, axis, first, count, names)
             continue
@@ -170,8 +159,8 @@ def widths_of(abstraction: Abstraction) -> tuple[tuple[int, ...], ...]:
         for axis, counts in zip(part.factor.writes, part.count, strict=True):
             state = model.states[axis]
             occur = np.zeros(state.size + 1, dtype=np.bool_)
-            for at in range(0, len(counts), _TILE_CELLS):
-                occur[np.minimum(counts[at : at + _TILE_CELLS], state.size)] = True
+            for at in range(0, len(counts), _TILE_PAIRS):
+                occur[np.minimum(counts[at : at + _TILE_PAIRS], state.size)] = True
             if any(state.exits) and axis in part.factor.shifted:
                 occur[: np.flatnonzero(occur)[-1]] = True  # An exit cuts a box to any width.
             occur[0] = any(state.exits)
@@ -187,7 +176,7 @@ def cells_of_box(manager: Manager, layout: Layout, axis: int) -> Function:
         for shift in () if count == 0 else (0, -size) if layout.periodic[axis] else (0,):
             span = _difference_in(manager, axis, width(size), shift, shift + count - 1, {})
             spans.append(manager.cube(chosen) & span)
-    return reduce(or_, spans) & on_grid(manager, layout.encoding, axis)
+    return union(spans) & on_grid(manager, layout.encoding, axis)
 
 
 def _difference_in(
@@ -213,7 +202,3 @@ def _difference_in(
         cell, corner = manager.var(bit.name), manager.var(bit.next_name)
         known[bits, low] = ite(cell, ite(corner, same, more), ite(corner, less, same))
     return known[bits, low]
-
-
-def _words(manager: Manager, codes: Array, names: Sequence[str]) -> Function:
-    return manager.load(from_codes(codes, np.ones(len(codes), dtype=np.int8), len(names)), names)

@@ -1,98 +1,83 @@
 """The order in which a relation in parts is applied to a set of boxes.
 
-Under one input the relation is a product of parts, one for each factor. The inputs' products form
-a layered graph, in which each input is a path and each edge a part. Paths that begin alike or end
-alike share those edges, and the parts between two nodes are joined into one. So a factor that reads
-no input is applied once, and an input that only one factor reads is quantified away for good.
+The relation is a conjunction: one part for each factor, and one for each condition on the inputs.
+A variable is quantified away as soon as no later part reads it. So an input that only one factor
+reads is gone before the first step, and no combination of inputs is ever listed.
 
-Which boxes are good does not depend on the input. So all paths can also be multiplied out and
-joined into one BDD. That is done where the result is not much larger than the graph.
+Which boxes are good does not depend on the input. So neighbouring parts can also be multiplied
+once and for all. That is done where the product is not much larger than the parts.
 """
 
-from collections.abc import Callable, Sequence
-from functools import reduce
-from operator import or_
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from itertools import chain
+from operator import and_, or_
 from typing import NamedTuple
 
 from .manager import Function, Manager
 
-Path = tuple[int, ...]  # For each layer, the number of a part.
-
-_GROWTH = 1.5  # The most by which one BDD may be larger than the graph's parts together.
+_GROWTH = 1.5  # The most by which a product may be larger than its two parts together.
 
 
-class Layer(NamedTuple):
-    parts: list[Function]
-    bits: list[str]  # Of the box, in these parts.
-
-
-class Edge(NamedTuple):
-    source: int
+class Part(NamedTuple):
     relation: Function
+    boxes: list[str]  # The bits of a box that it gives.
+    inputs: list[str]  # The bits of the inputs that it reads.
 
 
 class Schedule:
-    def __init__(self, manager: Manager, layers: Sequence[Layer], paths: Sequence[Path]) -> None:
-        self._manager, self._bits = manager, [layer.bits for layer in layers]
-        self._graph = _shared(layers, paths)
-        if len(layers) > 1 and (joined := self._joined()) is not None:
-            self._graph, self._bits = (
-                [[[Edge(0, joined)]]],
-                [[b for own in self._bits for b in own]],
-            )
+    def __init__(self, manager: Manager, parts: Sequence[Part], *, keep_inputs: bool) -> None:
+        self._manager = manager
+        parts = [part._replace(inputs=[]) if keep_inputs else part for part in parts]
+        self._readers = Counter(chain.from_iterable(part.inputs for part in parts))
+        self._parts = self._joined([self._without_own_inputs(part) for part in parts])
+        last = {name: k for k, part in enumerate(self._parts) for name in part.inputs}
+        self._done = [
+            part.boxes + [name for name in part.inputs if last[name] == k]
+            for k, part in enumerate(self._parts)
+        ]
 
     def apply(self, boxes: Function) -> Function:
-        """The cells that some input takes to one of the boxes."""
-        return self._through(boxes, self._manager.and_exists)
+        """The cells, or the pairs, that lead to one of the boxes."""
+        for part, done in zip(self._parts, self._done, strict=True):
+            boxes = self._manager.and_exists(part.relation, boxes, done)
+        return boxes
 
-    def _through(self, start: Function, step: Callable[..., Function]) -> Function:
-        values = [start]
-        for nodes, bits in zip(self._graph, self._bits, strict=True):
-            values = [
-                union([step(edge.relation, values[edge.source], bits) for edge in edges])
-                for edges in nodes
-            ]
-        return values[0]
+    def _without_own_inputs(self, part: Part) -> Part:
+        own = [name for name in part.inputs if self._readers[name] == 1]
+        shared = [name for name in part.inputs if self._readers[name] > 1]
+        return Part(self._manager.exists(part.relation, own), part.boxes, shared)
 
-    def _joined(self) -> Function | None:
-        size = self._manager.size
-        edges = (edge for nodes in self._graph for edges in nodes for edge in edges)
-        most = _GROWTH * sum(size(edge.relation) for edge in edges)
+    def _joined(self, parts: list[Part]) -> list[Part]:
+        """By halves, so that a thousand independent parts cost no more than their size."""
+        if len(parts) < 2:
+            return parts
+        middle = (len(parts) + 1) // 2
+        before, after = self._joined(parts[:middle]), self._joined(parts[middle:])
+        both = self._product(before[-1], after[0])
+        return before + after if both is None else [*before[:-1], both, *after[1:]]
 
-        def product(a: Function, b: Function, _: list[str]) -> Function:
-            if size(result := a & b) > most:
-                raise OverflowError
-            return result
-
-        try:
-            joined = self._through(self._manager.true, product)
-        except OverflowError:
+    def _product(self, a: Part, b: Part) -> Part | None:
+        shared, size = set(a.inputs) & set(b.inputs), self._manager.size
+        own = {name for name in shared if self._readers[name] == 2}
+        product = self._manager.and_exists(a.relation, b.relation, list(own))
+        if size(product) > _GROWTH * (size(a.relation) + size(b.relation)):
             return None
-        return joined if size(joined) <= most else None
+        self._readers.subtract(shared)
+        rest = [name for name in dict.fromkeys(a.inputs + b.inputs) if name not in own]
+        return Part(product, a.boxes + b.boxes, rest)
 
 
-def union(functions: Sequence[Function]) -> Function:
-    """Like a tournament, so that most operands are small."""
-    while len(functions) > 1:
-        functions = [reduce(or_, functions[at : at + 2]) for at in range(0, len(functions), 2)]
-    return functions[0]
+def union(functions: Collection[Function]) -> Function:
+    return _tournament(or_, list(functions))
 
 
-def _shared(layers: Sequence[Layer], paths: Sequence[Path]) -> list[list[list[Edge]]]:
-    """For each node of each layer, the edges into it. A node is the set of the ways on from it."""
-    graph, nodes = [], [frozenset(paths)]
-    for layer in layers:
-        into: dict[frozenset[Path], dict[int, list[Function]]] = {}
-        for source, ways in enumerate(nodes):
-            rests: dict[int, set[Path]] = {}
-            for way in sorted(ways):
-                rests.setdefault(way[0], set()).add(way[1:])
-            for part, rest in rests.items():
-                into.setdefault(frozenset(rest), {}).setdefault(source, []).append(
-                    layer.parts[part]
-                )
-        nodes = list(into)
-        graph.append(
-            [[Edge(source, union(parts)) for source, parts in own.items()] for own in into.values()]
-        )
-    return graph
+def intersection(functions: Collection[Function]) -> Function:
+    return _tournament(and_, list(functions))
+
+
+def _tournament(join: Callable[[Function, Function], Function], own: list[Function]) -> Function:
+    """So that most operands are small."""
+    while len(own) > 1:
+        own = [*map(join, own[::2], own[1::2]), *own[len(own) // 2 * 2 :]]
+    return own[0]

@@ -11,11 +11,12 @@ from ..abstraction.cellwise import Predicate
 from ..abstraction.sieve import Sieve
 from ..abstraction.structure import Factor
 from ..abstraction.tile import Tile
-from ..model import grid
 from ..model.grid import StateAxis
 from ..model.problem import Model
 from ..symbolic.fixed_points import FixedPoint
-from .legs import Leg
+from ..symbolic.walks import drawn
+from ..text import amount
+from .controller import Controller
 from .regions import borders_on_edges, safe_regions
 
 _SAMPLES = 2000
@@ -51,9 +52,11 @@ def explain_empty(
         return "\n".join([*lines, *borders_on_edges(model, at_fault or regions)])
 
     if history[-1:] == [0]:
-        cells = f"cells of {keys[0]}" if model.goal.kind == "settle" else "safe cells"
-        lines.append(f"All {history[0]:,} {cells} were lost within {len(history) - 1} step(s).")
-    elif model.goal.kind == "reach":
+        cells = f"cells of {keys[0]}" if not model.goal.has_totals and keys else "safe cells"
+        lines.append(
+            f"All {amount(history[0])} {cells} were lost within {len(history) - 1} step(s)."
+        )
+    elif model.goal.ends:
         assert found.failed is not None
         lines.append(
             f"{keys[found.failed + 1]} cannot be reached from any cell of {keys[found.failed]}."
@@ -66,15 +69,16 @@ def explain_empty(
     return "\n".join([*lines, *_causes(abstraction, safe)])
 
 
-def only_the_target(abstraction: Abstraction, safe: Mapping[str, Predicate], leg: Leg) -> str:
-    model, key = abstraction.model, list(abstraction.model.goal.regions)[-1]
+def only_the_target(controller: Controller, safe: Mapping[str, Predicate]) -> str:
+    model, target = controller.model, controller.legs[-1].target
     head = (
-        f"Only the target itself wins: no cell outside the {leg.wins.sum():,} of {key} has an "
+        f"Only the target itself wins: no cell outside the "
+        f"{amount(controller.reader.count_cells(target))} of {list(model.goal.regions)[-1]} has an "
         "input whose successors all lie among them."
     )
-    spans = grid.indices(model.states, leg.pairs.cells[leg.wins])
-    room = {state.name: len(np.unique(own)) for state, own in zip(model.states, spans, strict=True)}
-    return "\n".join([head, *_causes(abstraction, safe, room)])
+    cells = drawn(controller.encoding, target, _SAMPLES, np.random.default_rng(0))
+    room = {a.name: len(np.unique(own)) for a, own in zip(model.states, cells.T, strict=False)}
+    return "\n".join([head, *_causes(controller.abstraction, safe, room)])
 
 
 def _causes(

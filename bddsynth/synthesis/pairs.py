@@ -52,12 +52,12 @@ class Pairs:
         """The row of each pair."""
         return np.repeat(np.arange(len(self.cells), dtype=np.int32), np.diff(self.offsets))
 
-    def row(self, cell: int | None) -> int | None:
-        """The row of a cell, or None if it is not winning."""
-        if cell is None:
-            return None
-        row = int(np.searchsorted(self.cells, cell))
-        return row if row < len(self.cells) and self.cells[row] == cell else None
+    def on_rows(self, cells: Array) -> "Pairs":
+        """The pairs of some ascending cells, with a row for each."""
+        known, counts = np.isin(self.cells, cells), np.zeros(len(cells) + 1, dtype=np.int64)
+        counts[1 + np.searchsorted(cells, self.cells[known])] = np.diff(self.offsets)[known]
+        inputs = self.inputs if known.all() else self.inputs[known[self.rows]]
+        return Pairs(cells, np.cumsum(counts), inputs)
 
     def span(self, row: int) -> slice:
         return slice(int(self.offsets[row]), int(self.offsets[row + 1]))

@@ -15,7 +15,7 @@ from ..model.problem import Model
 from ..symbolic.diagram import Diagram, count_points, to_points
 from ..symbolic.encoding import Encoding
 from ..symbolic.packages import new_manager
-from ..symbolic.relation import cells_of
+from ..symbolic.sets import cells_of
 
 _MOST_NAMED = 6  # Of the borders in one message.
 _CONDITIONS = ("min", "max", "le", "lt")

@@ -10,9 +10,8 @@ from ..errors import NoControllerError
 from ..model.problem import Model
 from ..runtime.progress import Reporter, silent
 from ..symbolic.fixed_points import solve_game
-from .controller import Controller, diagram_of
+from .controller import Controller
 from .diagnosis import explain_empty, only_the_target
-from .legs import Leg, legs_of
 from .regions import count_cells, goal_regions
 
 
@@ -45,14 +44,11 @@ def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter)
     started, model = time.perf_counter(), abstraction.model
     safe, regions = safe_predicates(model, progress), goal_regions(model)
     found = solve_game(abstraction, safe.values(), regions, progress)
-    diagram, legs = found.pairs, tuple[Leg, ...]()
-    if found.legs:
-        legs = legs_of(abstraction, list(safe.values()), found.encoding, found.legs, progress)
-        alone = not legs[-1].most_steps and model.goal.kind != "patrol"
-        if alone and legs[-1].wins.sum() < count_cells(model, safe.values()):
-            warnings.warn(only_the_target(abstraction, safe, legs[-1]), stacklevel=1)
-        diagram = diagram_of(model, found.encoding, legs[0].pairs)
-    if diagram is None:
+    if not found.legs:
         raise NoControllerError(explain_empty(abstraction, safe, found))
     times = {"abstraction": seconds, "safety": time.perf_counter() - started}
-    return Controller(abstraction, found.encoding, diagram, times, legs=legs)
+    controller = Controller(abstraction, found.encoding, tuple(found.legs), times)
+    cells = None if found.legs[-1].most_steps else controller.target_states
+    if cells is not None and cells < count_cells(model, safe.values()):
+        warnings.warn(only_the_target(controller, safe), stacklevel=1)
+    return controller

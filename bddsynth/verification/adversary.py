@@ -52,7 +52,7 @@ class Adversary:
         )
         held[done:] = self._options[0]
 
-        cells, followed = self._controller.pairs.cells, 0
+        cells, followed = self._controller.listing.pairs.cells, 0
         for leg in np.unique(legs[:done]):
             own = np.flatnonzero(legs[:done] == leg)
             keys, position = np.unique(
@@ -76,11 +76,13 @@ def _labels(policy: Policy) -> Array:
     solution, controller = solution_of(policy), policy.controller
     if isinstance(solution, Route):
         arriving, beyond = list[Array](), np.zeros(solution.totals.shape[1:])
-        for totals, leg in reversed(list(zip(solution.totals, controller.legs, strict=True))):
+        for totals, leg in reversed(
+            list(zip(solution.totals, controller.listing.legs, strict=True))
+        ):
             arriving.insert(0, np.where(leg.ranks == 0, beyond, totals))
-            beyond = arriving[0] if controller.model.goal.kind == "reach" else totals
+            beyond = arriving[0] if controller.model.goal.ends else totals
         return np.array([arriving, np.zeros_like(arriving)])
-    games, pairs = games_of(policy), controller.pairs
+    games, pairs = games_of(policy), controller.listing.pairs
     table, certificate = solution.table, solution.certificate
     if certificate is None:  # With a credit, the guarantee is that of the mean-payoff game.
         assert solution.guard is not None and solution.guard.fallback is not None

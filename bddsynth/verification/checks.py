@@ -1,25 +1,40 @@
-"""Checking a run's claims again, by code that shares nothing with the solvers."""
+"""Checking a run's claims again, by code that shares no fixed point with the solvers."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
+from ..abstraction.between_samples import safe_predicates
+from ..abstraction.boxes import Abstraction
 from ..abstraction.build import abstract
+from ..abstraction.cellwise import Predicate
+from ..errors import CheckFailedError, ModelError
 from ..optimization.figures import Implementation, criterion_of
 from ..optimization.objectives import OBJECTIVES
 from ..policies.policy import Policy
 from ..runtime.progress import Progress, Reporter, silent
 from ..storage.folder import STAGES
 from ..storage.stages import MODEL
+from ..symbolic.packages import within_budget
 from ..synthesis.controller import Controller
-from . import goals, safety
+from . import boxes, listed, samples
+from .drawn import DrawnPairs
 from .equations import BoxedPairs
 from .games import Claims
 from .routes import RouteClaims
-from .samples import steps_stay_inside
+from .symbolic import Diagrams
+
+SAVED_BOXES = "saved boxes"
+
+
+class Held(NamedTuple):
+    """An implementation that a run holds."""
+
+    figures: Implementation
+    #: Gives its figures for the present scenarios, and its policy on the boxes it was solved on.
+    opened: Callable[[], tuple[Implementation, Policy]]
 
 
 class Results(Protocol):
@@ -28,9 +43,7 @@ class Results(Protocol):
     controller: Controller
     folder: Path | None
 
-    @property
-    def implementations(self) -> list[Implementation]: ...
-    def policy(self, cost: str, discount: float | None, *, objective: str) -> Policy: ...
+    def holdings(self) -> list[Held]: ...
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,7 @@ class Check:
     subject: str
     name: str
     fault: str | None
+    exhaustive: bool = True
 
     @property
     def passed(self) -> bool:
@@ -45,69 +59,106 @@ class Check:
 
 
 def verify(run: Results, *, progress: Reporter = silent) -> list[Check]:
-    """Check the controller and every implementation.
+    """Check the boxes, the controller and every implementation.
 
     Returns
     -------
     list
-        Each entry has a `subject`, a `name`, whether it `passed`, and otherwise the `fault`.
-        Implementations are checked only if the controller is invariant.
+        Each entry has a `subject`, a `name`, whether it `passed`, and otherwise the `fault`. One
+        that is not `exhaustive` has tried a sample. Implementations are checked only if the
+        controller is invariant.
     """
-    total, controller = 1 + len(run.implementations), run.controller
-    progress(Progress("verification", 0, total, "controller"))
-    renewed = replace(controller, abstraction=abstract(controller.model, progress))
-    checks, judged = list[Check](), list[BoxedPairs]()
-    for leg in range(max(len(controller.legs), 1)):
-        saved, today = (BoxedPairs(own, controller.pairs_of(leg)) for own in (controller, renewed))
-        if not safety.wider_pairs(saved, today).any():
-            today = saved  # What holds for the saved boxes holds for smaller ones.
-        own = list(_of_controller(saved, today, leg))
-        checks, judged = checks + own, [saved, today if own[2].passed else saved]
-    if controller.legs:
-        checks.append(Check("controller", "targets", goals.targets_are_right(controller)))
+    return verified(run, progress)[0]
+
+
+def verified(run: Results, progress: Reporter) -> tuple[list[Check], Abstraction | None]:
+    """Also gives the boxes of the model as they are now, unless it is refused."""
+    controller, held = run.controller, run.holdings()
+    progress(Progress("verification", 0, 1 + len(held), "controller"))
+    try:
+        today = abstract(controller.model, progress)
+        safe = safe_predicates(controller.model, progress)
+    except ModelError as error:
+        fault = f"the model is refused now: {str(error).rstrip('.')}"
+        return _with_advice([Check("controller", "boxes", fault)], run.folder), None
+    with within_budget():
+        checks = list(of_controller(controller, today, safe))
+    renewed = replace(controller, abstraction=today)
     sound = all(check.passed for check in checks if check.name in ("invariant", "ranks"))
-    for done, figures in enumerate(run.implementations if sound else [], start=1):
-        progress(Progress("verification", done, total, str(criterion_of(figures))))
-        policy = run.policy(figures.cost, figures.discount, objective=figures.objective)
-        if controller.model.goal.has_totals:
-            checks += _of_route(renewed, figures, policy)
-        else:
-            checks += _of_implementation(judged[0], judged[1], figures, policy)
-    return _with_advice(checks, run.folder)
+    for done, own in enumerate(held if sound else [], start=1):
+        subject = str(criterion_of(own.figures))
+        progress(Progress("verification", done, 1 + len(held), subject))
+        try:
+            of_kind = _of_route if controller.model.goal.has_totals else _of_long_run
+            checks += [Check(subject, *found) for found in of_kind(renewed, safe, *own.opened())]
+        except (ModelError, CheckFailedError) as error:
+            checks.append(Check(subject, "allowed inputs", str(error).rstrip(".")))
+    return _with_advice(checks, run.folder), today
 
 
-def _of_controller(saved: BoxedPairs, today: BoxedPairs, leg: int) -> Iterator[Check]:
-    legs = saved.controller.legs
-    subject = f"controller, leg {leg}" if len(legs) > 1 else "controller"
-    holds = partial(goals.ranks_fall, number=leg) if legs else safety.is_invariant
-    yield Check(subject, "ranks" if legs else "invariant", holds(saved))
-    yield Check(subject, "safe", safety.is_safe(saved))
-    fault = None if today is saved else holds(today)
-    yield Check(subject, "boxes", fault and f"with the boxes that the model gives now, {fault}")
-    yield Check(subject, "sampled steps", steps_stay_inside(today))
-
-
-def _of_route(controller: Controller, figures: Implementation, policy: Policy) -> Iterator[Check]:
-    claims, subject = RouteClaims(controller, figures, policy), str(criterion_of(figures))
-    yield (allowed := Check(subject, "allowed inputs", claims.inputs_are_allowed()))
-    if allowed.passed:
-        if not OBJECTIVES[figures.objective].estimates:
-            yield Check(subject, "values", claims.totals_are_least())
-        yield Check(subject, "guarantee", claims.guarantee_holds())
-
-
-def _of_implementation(
-    saved: BoxedPairs, today: BoxedPairs, figures: Implementation, policy: Policy
+def of_controller(
+    controller: Controller, today: Abstraction, safe: Mapping[str, Predicate]
 ) -> Iterator[Check]:
-    claims, subject = Claims(saved, figures, policy), str(criterion_of(figures))
-    yield (allowed := Check(subject, "allowed inputs", claims.inputs_are_allowed()))
-    if allowed.passed:
+    saved, goal = controller.abstraction, controller.model.goal
+    is_same = boxes.are_equal(saved, today)
+    before = Diagrams(controller, saved)
+    now = before if is_same else Diagrams(controller, today)
+    renewed = controller if is_same else replace(controller, abstraction=today)
+    for number, leg in enumerate(controller.legs):
+        subject = f"controller, leg {number}" if goal.legs > 1 else "controller"
+        fault = before.ranks_fall(number)
+        if not fault and listed.is_listable(controller):
+            fault = listed.ranks_fall(controller, number)
+        yield Check(subject, "ranks" if goal.regions else "invariant", fault)
+        pairs = DrawnPairs.of_diagram(today, controller.encoding, leg.allowed)
+        yield Check(
+            subject, "safe", before.is_safe(number, safe) or samples.hold_without_slack(pairs)
+        )
+        fault = None if is_same else now.ranks_fall(number)
+        yield Check(subject, "boxes", fault and f"with the boxes that the model gives now, {fault}")
+        if fault:  # Then the saved boxes are the likelier to be left.
+            pairs = replace(pairs, abstraction=saved)
+        fault = samples.steps_stay_inside(renewed, number, pairs, falling=True)
+        yield Check(subject, "sampled steps", fault, exhaustive=False)
+    if goal.regions:
+        fault = before.targets_are_right()
+        if not fault and all(leg.target.root for leg in controller.legs):
+            fault = samples.targets_are_inside(controller)
+        yield Check("controller", "targets", fault)
+    if is_same:
+        yield Check("controller", SAVED_BOXES, None)
+    elif controller.renewal is None:
+        yield Check("controller", SAVED_BOXES, boxes.all_contain(saved, today))
+    else:
+        yield Check("controller", SAVED_BOXES, boxes.none_is_left(saved, today), exhaustive=False)
+
+
+def _of_route(
+    renewed: Controller, safe: Mapping[str, Predicate], figures: Implementation, policy: Policy
+) -> Iterator[tuple[str, str | None]]:
+    claims = RouteClaims(renewed, figures, policy)
+    yield "allowed inputs", (fault := claims.inputs_are_allowed(safe))
+    if not fault:
         if not OBJECTIVES[figures.objective].estimates:
-            yield Check(subject, "values", claims.values_meet_equations())
+            yield "values", claims.totals_are_least()
+        yield "guarantee", claims.guarantee_holds()
+
+
+def _of_long_run(
+    renewed: Controller, _: Mapping[str, Predicate], figures: Implementation, policy: Policy
+) -> Iterator[tuple[str, str | None]]:
+    saved, today = BoxedPairs(policy.controller), BoxedPairs(renewed)
+    claims = Claims(saved, figures, policy)
+    yield "allowed inputs", (fault := claims.inputs_are_allowed())
+    if not fault:
+        if not OBJECTIVES[figures.objective].estimates:
+            yield "values", claims.values_meet_equations()
         fault = claims.guarantee_holds() or claims.simulation_keeps_guarantee()
-        if today is not saved:
-            fault = fault or claims.guarantee_holds_with(today)
-        yield Check(subject, "guarantee", fault)
+        # What holds for the saved boxes holds for smaller ones.
+        is_same = boxes.are_equal(policy.controller.abstraction, renewed.abstraction)
+        if not (fault or is_same) and boxes.wider(renewed.model, saved.boxes, today.boxes).any():
+            fault = claims.guarantee_holds_with(today)
+        yield "guarantee", fault
 
 
 def _with_advice(checks: list[Check], folder: Path | None) -> list[Check]:

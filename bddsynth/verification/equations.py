@@ -30,7 +30,7 @@ class BoxedPairs:
 
     @property
     def pairs(self) -> Pairs:
-        return self.controller.pairs if self.others is None else self.others
+        return self.controller.listing.pairs if self.others is None else self.others
 
     @cached_property
     def boxes(self) -> Boxes:
@@ -61,7 +61,7 @@ class BoxedPairs:
             self.boxes.first,
             self.boxes.counts,
             sizes,
-            self.controller.row_of_cell,
+            self.controller.listing.row_of_cell,
             layers,
             *nodes,
             result,

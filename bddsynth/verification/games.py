@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import CheckFailedError
 from ..games.mean_payoff import Certificate
 from ..optimization.figures import Implementation
+from ..optimization.objectives import OBJECTIVES
 from ..policies.cost_games import CostGames
 from ..policies.policy import Policy, games_of, rule_of, solution_of
 from ..policies.solution import Solution
@@ -27,7 +28,7 @@ class Claims:
     def __init__(self, boxed: BoxedPairs, figures: Implementation, policy: Policy) -> None:
         self.boxed, self.figures, self.policy = boxed, figures, policy
         self.solution, self.games = cast(Solution, solution_of(policy)), games_of(policy)
-        self.pairs, self.cost = boxed.controller.pairs, self.games.cost_bound(figures.cost)
+        self.pairs, self.cost = boxed.controller.listing.pairs, self.games.cost_bound(figures.cost)
         self.unit, self.discount = self.cost.unit, cast(float, figures.discount)
 
     @cached_property
@@ -50,6 +51,10 @@ class Claims:
             return "its table does not fit the cost"
         if self.figures.scenarios.keys() != self.games.scenarios.keys():
             return "its figures are not those of the model's scenarios"
+        if self.solution.guard and not OBJECTIVES[self.figures.objective].promises:
+            return "it has a guard, which its objective does not"
+        if self.figures.credit != (self.policy.credit is not None):
+            return "its figures are wrong about whether it keeps a credit"
         for table in rule_of(self.policy).inputs:
             unsafe = np.argwhere(self.pairs.positions(table) < 0)
             if len(unsafe):
@@ -71,7 +76,7 @@ class Claims:
         after = (np.zeros(len(self.pairs)), discount * solution.values)
         nodes = self.boxed.best_choice(cost, 1 - discount, after)
         residual = np.abs(self.boxed.worst_successor(nodes)[1] - solution.values)
-        right = residual <= share * self._size(solution.values)
+        right = np.isfinite(residual) & (residual <= share * self._size(solution.values))
         if not right.all():
             where, off = self.boxed.describe_pair(right.argmin()), residual[right.argmin()]
             return f"the value after {where} is off by {off:.3g}"
@@ -89,9 +94,16 @@ class Claims:
             assert guard is not None
             bound = np.broadcast_to(guard.promise, self.chosen.shape)
         fault = self._is_proved(self.boxed) or self._reports("guarantee", bound, 0)
-        for name, _, row in self.starts if self.boxed.controller.legs else ():
-            if self.figures.scenarios[name].steps != self.boxed.controller.legs[0].ranks[row]:
+        for name, _, row in self.starts if self.boxed.controller.listing.legs else ():
+            if (
+                self.figures.scenarios[name].steps
+                != self.boxed.controller.listing.legs[0].ranks[row]
+            ):
                 return f"the steps of scenario {name} are not the rank of its start"
+        if OBJECTIVES[self.figures.objective].promises and not (guard or fault):
+            assert certificate is not None
+            if self._is_optimal(certificate):
+                return "it is guarded, but has neither a guard nor the best possible guarantee"
         if guard and not fault:  # The guarantee must also be the best possible.
             least = np.minimum.reduceat(guard.optimum.gain, self.pairs.offsets[:-1])
             least = np.broadcast_to(least, self.chosen.shape)
@@ -123,7 +135,9 @@ class Claims:
                 return str(error).removesuffix(" Check the run with `verify`.").rstrip(".")
             taken = slice(trace.steps)
             numbers = model.input_numbers(trace.inputs[taken])
-            pairs = self.pairs.find(self.boxed.controller.rows_at(trace.states[taken]), numbers)
+            pairs = self.pairs.find(
+                self.boxed.controller.listing.rows_at(trace.states[taken]), numbers
+            )
             bound = self.cost.at(self.pairs, pairs, np.r_[scenario.previous_input, numbers[:-1]])
             below = trace.costs[taken] <= bound + 1e-12 * self._size(bound)
             if not below.all():
@@ -133,10 +147,9 @@ class Claims:
                     f"but the games took {bound[step]:.9g} for a bound"
                 )
             told = self.figures.scenarios[name]
-            simulated = max(told.simulated, trace.average_cost)
-            if not trace.left and simulated > told.guarantee + self._transient(
-                pairs, told.guarantee
-            ):
+            simulated = np.max([told.simulated, trace.average_cost])
+            most = np.inf if trace.left else told.guarantee + self._transient(pairs, told.guarantee)
+            if not simulated <= most:
                 return (
                     f"scenario {name} costs {simulated:.9g} in simulation, "
                     f"above its guarantee {told.guarantee:.9g}"
@@ -160,7 +173,7 @@ class Claims:
         """A contraction's fixed point is within residual / (1 - discount) of any values."""
         error, values = self.figures.error, self.solution.values
         proved = (residual - 2.0**-50 * self._size(values)).max() / (1 - self.discount)
-        if error is None or not max(proved, 0) <= error:
+        if error is None or not max(proved, 0) <= error < np.inf:
             return f"the error is given as {error}, but the equations prove only {proved:.3g}"
         return None
 
@@ -218,7 +231,7 @@ class Claims:
     def _reports(self, figure: str, nodes: Array, share: float, rounding: float = 0) -> str | None:
         for name, layer, row in self.starts:
             reported, proved = getattr(self.figures.scenarios[name], figure), nodes[layer, row]
-            if not abs(reported - proved) <= share * self._size(proved) + rounding:
+            if not abs(reported - proved) <= share * self._size(proved) + rounding < np.inf:
                 return (
                     f"the {figure} of scenario {name} is given as {reported:.9g}, "
                     f"but the proof gives {proved:.9g}"

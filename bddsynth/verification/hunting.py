@@ -28,6 +28,7 @@ _STIFF_FROM = 64  # Explicit substeps. If these are unstable, the implicit metho
 _IMPLICIT_SUBSTEPS = 64
 _RUNAWAY = 1e6  # Cells in a piece. An explicit step that goes further is taken again.
 _CLIMBERS, _ROUNDS = 96, 2
+_MOST_SIDES = 64  # A box with more is tried with random steps alone: climbing would take too long.
 _DIRECTIONS, _OUTERMOST = 32, 4  # Of the grid, and the pairs that are farthest out in each.
 
 
@@ -35,8 +36,8 @@ _DIRECTIONS, _OUTERMOST = 32, 4  # Of the grid, and the pairs that are farthest 
 class Targets:
     """Pairs, and the bounds within which they must end. Rows are pairs."""
 
-    cells: Array
-    inputs: Array
+    cells: Array  # (pairs, states): indices
+    inputs: Array  # (pairs, inputs): values
     low: Array  # (pairs, states)
     high: Array
 
@@ -76,7 +77,7 @@ class TruePlant:
         """Periodic states are inside their ranges, so a cell on the seam starts on either side."""
         states = self.model.states
         reach = np.array([axis.step / 2 + axis.measurement_error - axis.guard for axis in states])
-        return self.wrapped(grid.points(states, cells).T + places * reach)
+        return self.wrapped(grid.values_at(states, cells) + places * reach)
 
     def wrapped(self, x: Array) -> Array:
         return np.stack([a.wrapped(x[..., k]) for k, a in enumerate(self.model.states)], axis=-1)
@@ -84,14 +85,14 @@ class TruePlant:
     def path(self, x: Array, inputs: Array, signal: Array, substeps: int | None = None) -> Array:
         """The states after each piece. Shape: (pieces, steps, states)."""
         plant = self._plant._replace(substeps=self.substeps if substeps is None else substeps)
-        values, held, path = self.model.input_values[inputs], self._held(signal), []
+        held, path = self._held(signal), []
         for piece in range(self.pieces):
             start = self.wrapped(x)
-            x = successors(plant, start, values, held[:, piece])
+            x = successors(plant, start, inputs, held[:, piece])
             if plant.substeps and not plant.implicit:  # It may be stiff in a few places only.
                 lost = np.flatnonzero(~(self._distance(x, start) < _RUNAWAY))
                 implicit = plant._replace(implicit=True, substeps=_IMPLICIT_SUBSTEPS)
-                x[lost] = successors(implicit, start[lost], values[lost], held[lost, piece])
+                x[lost] = successors(implicit, start[lost], inputs[lost], held[lost, piece])
             path.append(x)
         self.taken += len(x)
         return np.stack(path)
@@ -137,7 +138,7 @@ class TruePlant:
 
         by_compiled(np.flatnonzero(~stiff), implicit=False)
         open_ = np.flatnonzero(np.isinf(error))
-        given = (x[open_], self.model.input_values[inputs[open_]], self._held(signal[open_]))
+        given = (x[open_], inputs[open_], self._held(signal[open_]))
         accuracies = (_ACCURACY / 10, _ACCURACY / 1000)
         improve(open_, *(implicit_path(self._plant, self.wrapped, *given, a) for a in accuracies))
         # scipy gives up where a solution slides along a step in the dynamics.
@@ -166,8 +167,7 @@ class TruePlant:
         return np.clip(low + signal * (high - low), low, high)
 
     def _is_unstable(self, x: Array, inputs: Array, substeps: int) -> Array:
-        values = self.model.input_values[inputs]
-        return is_unstable(self.model, x, values, self._plant.period / substeps)
+        return is_unstable(self.model, x, inputs, self._plant.period / substeps)
 
     def _distance(self, a: Array, b: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -188,6 +188,9 @@ class Hunt:
         self.plant.settle(*self._arguments(self._random_steps(128)))
         slowness = max(self.plant.substeps // 4, 1)
         many, few = max(effort // 2 // slowness, 256), max(_CLIMBERS // slowness, 2) * self.sides
+        if self.sides > _MOST_SIDES:
+            steps = self._random_steps(max(many * _MOST_SIDES // self.sides, 256))
+            return self._confirmed(steps[np.argsort(self._score(steps))[-_MOST_SIDES:]])
         found = [self._climbed(self._nearest(self._random_steps(many, self._outermost()), few))]
         found.append(self._climbed(self._nearest(self._like(found[0], many), few)))
         for steps in found:
@@ -198,7 +201,7 @@ class Hunt:
     def _outermost(self) -> Array:
         """The pairs in the corners go where no others do, and are too few to be met by chance."""
         states = self.plant.model.states
-        places = grid.indices(states, self.targets.cells).T / grid.shape(states)
+        places = self.targets.cells / grid.shape(states)
         directions = self.random.normal(size=(_DIRECTIONS, len(states)))
         most = min(_OUTERMOST, len(places))
         return np.unique([np.argpartition(places @ d, -most)[-most:] for d in directions])

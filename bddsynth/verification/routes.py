@@ -5,24 +5,25 @@ least the step's cost plus theirs. The first makes every play arrive, and by ind
 the second bounds its cost.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
+from ..abstraction.cellwise import Predicate
 from ..arrays import Array
 from ..errors import CheckFailedError
 from ..games.costs import tabulate
 from ..optimization.figures import Implementation
-from ..policies.policy import Policy, games_of, solution_of
+from ..policies.policy import Policy, any_round, games_of, solution_of
 from ..policies.solution import Route
 from ..simulation.traces import simulate
 from ..synthesis.controller import Controller
 from ..synthesis.pairs import Pairs
-from . import safety
+from .drawn import DrawnPairs
 from .equations import BoxedPairs
-from .samples import EFFORT, steps_stay_inside
+from .samples import EFFORT, hold_without_slack, steps_stay_inside
 
 TOLERANCE = 1e-9  # Of a total, for its optimality. The bound itself gets none.
 
@@ -33,13 +34,13 @@ class RouteClaims:
         self.controller, self.figures, self.policy = controller, figures, policy
         self.route, self.games = cast(Route, solution_of(policy)), games_of(policy)
         self.model, self.cost = controller.model, self.games.true_cost(figures.cost)
-        passes = self.model.goal.kind == "reach"
-        self.playing = [leg.wins & ~(passes & (leg.ranks == 0)) for leg in controller.legs]
+        passes = self.model.goal.ends
+        self.playing = [leg.wins & ~(passes & (leg.ranks == 0)) for leg in controller.listing.legs]
 
     @cached_property
     def chosen(self) -> list[BoxedPairs]:
         """For each leg, the pairs that some node picks."""
-        cells, found = self.controller.pairs.cells, []
+        cells, found = self.controller.listing.pairs.cells, []
         for table, playing in zip(self.route.table, self.playing, strict=True):
             keys = np.unique(np.flatnonzero(playing) << 16 | table[:, playing])
             offsets = np.searchsorted(keys >> 16, np.arange(len(cells) + 1))
@@ -48,13 +49,20 @@ class RouteClaims:
             )
         return found
 
-    def inputs_are_allowed(self) -> str | None:
+    def inputs_are_allowed(self, safe: Mapping[str, Predicate]) -> str | None:
         if self.figures.scenarios.keys() != self.games.scenarios.keys():
             return "its figures are not those of the model's scenarios"
         if ((self.route.table >= 0) != np.array(self.playing)[:, None]).any():
             return "its table does not fit the winning sets"
-        faults = (safety.is_safe(own) or steps_stay_inside(own, EFFORT // 8) for own in self.chosen)
-        return next(filter(None, faults), None)
+        for leg, boxed in enumerate(self.chosen):
+            pairs = DrawnPairs.of_listed(self.controller.abstraction, boxed.pairs)
+            if fault := (
+                pairs.break_of(safe)
+                or hold_without_slack(pairs)
+                or steps_stay_inside(self.controller, leg, pairs, falling=False, effort=EFFORT // 8)
+            ):
+                return fault
+        return None
 
     def guarantee_holds(self) -> str | None:
         for leg, boxed, (totals, steps) in self._legs(self.chosen):
@@ -72,7 +80,8 @@ class RouteClaims:
                     where = boxed.describe_pair(pairs[falls.argmin()])
                     return f"after {where}, the steps may not fall"
                 needed = cost.at(boxed.pairs, pairs, layer) + total_after[pairs]
-                bounded = needed <= self.route.totals[leg, layer, rows]
+                claimed = self.route.totals[leg, layer, rows]
+                bounded = (needed <= claimed) & np.isfinite(claimed)
                 if not bounded.all():
                     where = boxed.describe_pair(pairs[bounded.argmin()])
                     return f"after {where}, the cost can exceed the bound"
@@ -97,24 +106,25 @@ class RouteClaims:
             own = np.where(
                 self.playing[leg], [self.route.totals[leg], self.route.steps[leg]], np.nan
             )
-            arriving = np.where(self.controller.legs[leg].ranks == 0, beyond, own)
+            arriving = np.where(self.controller.listing.legs[leg].ranks == 0, beyond, own)
             if len(pairs[leg].pairs):
                 yield leg, pairs[leg], arriving
-            beyond = arriving if self.model.goal.kind == "reach" else own
+            beyond = arriving if self.model.goal.ends else own
 
     def _reports(self) -> str | None:
         for name, scenario in self.games.scenarios.items():
-            start, told = (
-                (scenario.state, self.model.input_values[scenario.previous_input]),
-                self.figures.scenarios[name],
-            )
+            start = scenario.state, self.model.input_values[scenario.previous_input]
             for figure in ("value", "guarantee", "steps"):
-                reported, proved = getattr(told, figure), getattr(self.policy, figure)(*start)
+                reported = getattr(self.figures.scenarios[name], figure)
+                proved = getattr(self.policy, figure)(*start)
                 if reported != proved:
                     return (
                         f"the {figure} of scenario {name} is given as {reported}, "
                         f"but the proof gives {proved}"
                     )
+        told = self.figures.round_guarantee, self.figures.round_steps
+        if told not in ((None, None), proved := any_round(self.policy)):
+            return f"the bounds on a later round are given as {told}, but the proof gives {proved}"
         return None
 
     def _simulation_keeps_bounds(self) -> str | None:
@@ -125,7 +135,8 @@ class RouteClaims:
                 return str(error).removesuffix(" Check the run with `verify`.").rstrip(".")
             if not trace.settled:
                 return f"scenario {name} has not arrived after {told.steps} steps"
-            if (total := max(trace.total_cost, told.simulated)) > told.guarantee * (1 + TOLERANCE):
+            total = np.max([trace.total_cost, told.simulated])
+            if not total <= told.guarantee * (1 + TOLERANCE):
                 return (
                     f"scenario {name} costs {total:.9g} in simulation, "
                     f"above its guarantee {told.guarantee:.9g}"

@@ -1,121 +1,166 @@
 """Checks on the true plant, which trust neither the boxes nor the arithmetic behind them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
 from ..language.expression import evaluate
+from ..language.rounding import without_slack
 from ..model import grid
 from ..model.problem import Model
-from .equations import BoxedPairs
+from ..numerics.locating import LEFT, ON_GRID, cells_at, have_left
+from ..numerics.program import Program
+from ..symbolic.walks import drawn
+from ..synthesis.controller import Controller
+from .drawn import DrawnPairs, sample_size
 from .hunting import Hunt, TruePlant, box_targets
+from .listed import rank_bounds
 
 EFFORT = 400_000  # steps
-_POINTS, _MOST_PAIRS = 50_000, 200_000
+_LEAVERS, _SUSPECTS = 512, 64
+_INPUT_ROUNDING = 1e-12
+
+#: What is wrong along some paths (pieces, steps, states) of some pairs, as flags (pieces, steps).
+_Faults = Callable[[DrawnPairs, Array], dict[str, Array]]
 
 
-def steps_stay_inside(boxed: BoxedPairs, effort: int = EFFORT) -> str | None:
-    """The hunt finds no step that leaves its box, and the boxes hold only winning cells."""
-    model, pairs = boxed.controller.model, boxed.pairs
-    random, (first, count, leaves) = np.random.default_rng(0), boxed.boxes
+def steps_stay_inside(
+    controller: Controller, leg: int, pairs: DrawnPairs, *, falling: bool, effort: int = EFFORT
+) -> str | None:
+    """True steps stay in their boxes and end in the winning set; if `falling`, at a lower rank."""
+    model, reader, random = pairs.model, controller.reader, np.random.default_rng(0)
     if not len(pairs):
         return None
-    if fault := _points_are_safe(boxed, random):
-        return fault
-    alive = random.permutation(np.flatnonzero(count.all(axis=0) & ~leaves))[:_MOST_PAIRS]
-    cells, inputs = pairs.cells[pairs.rows[alive]], pairs.inputs[alive]
-    targets = box_targets(model, cells, inputs, first[:, alive], count[:, alive])
+    plant = TruePlant(model)
+
+    def faults(own: DrawnPairs, path: Array) -> dict[str, Array]:
+        cells, where = cells_at(reader.ruler, path[-1])
+        is_last = np.arange(len(path))[:, None] == len(path) - 1
+        ranks = np.where(where == ON_GRID, reader.ranks(cells, leg), -1)
+        found = {"outside the winning set": is_last & (ranks < 0) & (where != LEFT)}
+        if falling:
+            bounds = rank_bounds(
+                controller, reader.ranks(np.ascontiguousarray(own.cells, np.int32), leg)
+            )
+            found["which is no nearer to the target"] = is_last & (ranks >= bounds)
+        for key, holds in conditions(model, plant.wrapped(path), own.inputs).items():
+            found[f"where {key} fails beyond the exit"] = is_last & (where == LEFT) & ~holds
+            if model.between_samples:
+                found[f"where {key} fails between two samples"] = ~holds
+        return found
+
+    some = pairs[np.resize(random.permutation(len(pairs)), sample_size(model) // 4)]
+    return (
+        _points_are_safe(some, plant, random)
+        or boxes_hold(pairs, effort)
+        or _paths_are_safe(some, plant, random, faults)
+    )
+
+
+def boxes_hold(pairs: DrawnPairs, effort: int = EFFORT) -> str | None:
+    """The hunt finds no step that leaves its box, and pairs that are taken to leave do so."""
+    model, random = pairs.model, np.random.default_rng(0)
+    pairs = pairs[random.permutation(len(pairs))[: sample_size(model)]]
+    first, count, leaves = pairs.boxes
+    alive = np.flatnonzero(count.all(axis=0) & ~leaves)
+    inputs = pairs.inputs[alive]
+    targets = box_targets(model, pairs.cells[alive], inputs, first[:, alive], count[:, alive])
     if len(alive) and (escape := Hunt(model, targets).escape(effort)):
-        start = [*escape.start, *model.input_values[inputs[escape.pair]]]
+        start = [*escape.start, *inputs[escape.pair]]
         return _reaches(model, start, escape.end, "outside its successor box")
-    return _paths_are_safe(boxed, random) or _surely_leave(boxed, random)
-
-
-def _surely_leave(boxed: BoxedPairs, random: np.random.Generator) -> str | None:
-    """A pair that is taken to have no successor ends beyond an exit."""
-    model, pairs, plant = boxed.controller.model, boxed.pairs, TruePlant(boxed.controller.model)
-    if not boxed.boxes.leaves.any():
+    if not leaves.any():
         return None
-    chosen = random.choice(np.flatnonzero(boxed.boxes.leaves), 512)
-    starts = plant.starts(pairs.cells[pairs.rows[chosen]], plant.random_places(random, 512))
-    path, doubt = plant.exact_path(starts, pairs.inputs[chosen], plant.random_signals(random, 512))
+    plant, own = TruePlant(model), pairs[random.choice(np.flatnonzero(leaves), _LEAVERS)]
+    starts = plant.starts(own.cells, plant.random_places(random, _LEAVERS))
+    path, doubt = plant.exact_path(starts, own.inputs, plant.random_signals(random, _LEAVERS))
     nudges = (way * doubt[:, None] * plant.cell_sizes for way in (-1, 1))
-    stays = ~np.any([grid.have_left(model.states, path[-1] + nudge) for nudge in nudges], axis=0)
+    stays = ~np.any([have_left(model.states, path[-1] + nudge) for nudge in nudges], axis=0)
     if stays.any():
-        start = [*starts[stays.argmax()], *model.input_values[pairs.inputs[chosen[stays.argmax()]]]]
+        start = [*starts[stays.argmax()], *own.inputs[stays.argmax()]]
         return _reaches(model, start, path[-1, stays.argmax()], "although it was taken to leave")
     return None
 
 
-def _points_are_safe(boxed: BoxedPairs, random: np.random.Generator) -> str | None:
-    model = boxed.controller.model
-    starts, inputs = _sample(boxed, TruePlant(model), random, _POINTS)
-    for key, holds in conditions(model, starts, inputs).items():
-        if not holds.all():
-            at = [*starts[holds.argmin()], *model.input_values[inputs[holds.argmin()]]]
-            return f"{key} fails at {grid.describe(model.axes, at)}"
+def hold_without_slack(pairs: DrawnPairs) -> str | None:
+    """With exact comparisons, a condition must hold for some input within rounding of the pair's.
+
+    Otherwise the slack of the comparisons has let through more than rounding.
+    """
+    model = pairs.model
+    centres = grid.values_at(model.states, pairs.cells).T
+    values = {a.name: (a.wrapped(x),) * 2 for a, x in zip(model.states, centres, strict=True)}
+    for axis, u in zip(model.inputs, pairs.inputs.T, strict=True):
+        values[axis.name] = (u - _INPUT_ROUNDING * np.abs(u), u + _INPUT_ROUNDING * np.abs(u))
+    for key, condition in model.safe_conditions.items() if len(pairs) else ():
+        if (exact := without_slack(condition)) is not condition:
+            holds = Program([exact])(values)[1][0] == 1
+            if not holds.all():
+                return f"{key} fails at {pairs.describe(int(holds.argmin()))}"
     return None
 
 
-def _paths_are_safe(boxed: BoxedPairs, random: np.random.Generator) -> str | None:
-    """Random steps end in the winning set, and where that is claimed are safe on the way."""
-    model = boxed.controller.model
-    plant = TruePlant(model)
-    starts, inputs = _sample(boxed, plant, random, _POINTS)
-    signals = plant.random_signals(random, _POINTS)
-    plant.settle(starts[:128], inputs[:128], signals[:128])
-    kept = slice(max(_POINTS // max(plant.substeps // 4, 1), 256))
-    starts, inputs, signals = starts[kept], inputs[kept], signals[kept]
-
-    faults = _faults(boxed, plant, plant.path(starts, inputs, signals), inputs)
-    suspects = np.flatnonzero(np.any(list(faults.values()), axis=(0, 1)))[:64]
-    if not len(suspects):
-        return None
-    starts, inputs = starts[suspects], inputs[suspects]
-    path, doubt = plant.exact_path(starts, inputs, signals[suspects])
-    # A fault counts if it is there wherever, within the integrator's error, the path really is.
-    unit = np.eye(len(model.states)) * plant.cell_sizes
-    nudged = [_faults(boxed, plant, path + doubt[:, None] * way, inputs) for way in (*unit, *-unit)]
-    for words in faults:
-        sure = np.argwhere(np.all([own[words] for own in nudged], axis=0))
-        if len(sure):
-            piece, k = sure[0]
-            start = [*starts[k], *model.input_values[inputs[k]]]
-            return _reaches(model, start, path[piece, k], words)
+def targets_are_inside(controller: Controller) -> str | None:
+    """In plain floating point, at points of the targets' cells."""
+    model, plant, random = controller.model, TruePlant(controller.model), np.random.default_rng(0)
+    for leg, (key, region) in zip(controller.legs, model.goal.regions.items(), strict=True):
+        cells = drawn(controller.encoding, leg.target, sample_size(model) // 4, random)
+        points = plant.starts(
+            cells[:, : len(model.states)], plant.random_places(random, len(cells))
+        )
+        values = {axis.name: column for axis, column in zip(model.states, points.T, strict=True)}
+        if not (inside := evaluate([region], values)[0] == 1).all():
+            where = grid.describe(model.states, points[inside.argmin()])
+            return f"the target cell at {where} is not inside {key}"
     return None
-
-
-def _faults(boxed: BoxedPairs, plant: TruePlant, path: Array, inputs: Array) -> dict[str, Array]:
-    """Flags shaped (pieces, steps), by what is wrong there."""
-    model = boxed.controller.model
-    losing = np.zeros(path.shape[:2], dtype=np.bool_)
-    cells = grid.locate_cells(model.states, path[-1])
-    losing[-1] = (cells < 0) | (boxed.controller.row_of_cell[cells] < 0)
-    losing[-1] &= ~grid.have_left(model.states, path[-1])
-    faults = {"outside the winning set": losing}
-    if model.between_samples:
-        for key, holds in conditions(model, plant.wrapped(path), inputs).items():
-            faults[f"where {key} fails between two samples"] = ~holds
-    return faults
 
 
 def conditions(model: Model, states: Array, inputs: Array) -> dict[str, Array]:
     """Each part of the safe set in plain floating point. States are along the last axis."""
-    columns = [*np.moveaxis(states, -1, 0), *model.input_values[inputs].T]
+    columns = [*np.moveaxis(states, -1, 0), *inputs.T]
     values = {axis.name: column for axis, column in zip(model.axes, columns, strict=True)}
-    holds = {key: evaluate([c], values)[0] == 1 for key, c in model.safe_conditions.items()}
+    results = evaluate(list(model.safe_conditions.values()), values) == 1
+    holds = dict(zip(model.safe_conditions, results, strict=True))
     for name, (low, high) in model.safe_ranges.items():
         holds[f"safe.{name}"] = (low <= values[name]) & (values[name] <= high)
     return holds
 
 
-def _sample(
-    boxed: BoxedPairs, plant: TruePlant, random: np.random.Generator, count: int
-) -> tuple[Array, Array]:
-    """Starts and input numbers of allowed pairs."""
-    pairs = boxed.pairs
-    chosen = np.resize(random.permutation(len(pairs)), count)
-    places = plant.random_places(random, count)
-    return plant.starts(pairs.cells[pairs.rows[chosen]], places), pairs.inputs[chosen]
+def _points_are_safe(
+    pairs: DrawnPairs, plant: TruePlant, random: np.random.Generator
+) -> str | None:
+    starts = plant.starts(pairs.cells, plant.random_places(random, len(pairs)))
+    for key, holds in conditions(pairs.model, starts, pairs.inputs).items():
+        if not holds.all():
+            at = [*starts[holds.argmin()], *pairs.inputs[holds.argmin()]]
+            return f"{key} fails at {grid.describe(pairs.model.axes, at)}"
+    return None
+
+
+def _paths_are_safe(
+    pairs: DrawnPairs, plant: TruePlant, random: np.random.Generator, faults_of: _Faults
+) -> str | None:
+    starts = plant.starts(pairs.cells, plant.random_places(random, len(pairs)))
+    signals = plant.random_signals(random, len(pairs))
+    plant.settle(starts[:128], pairs.inputs[:128], signals[:128])
+    kept = slice(max(len(pairs) // max(plant.substeps // 4, 1), 256))
+    pairs, starts, signals = pairs[kept], starts[kept], signals[kept]
+
+    faults = faults_of(pairs, plant.path(starts, pairs.inputs, signals))
+    suspects = np.flatnonzero(np.any(list(faults.values()), axis=(0, 1)))[:_SUSPECTS]
+    if not len(suspects):
+        return None
+    pairs, starts = pairs[suspects], starts[suspects]
+    path, doubt = plant.exact_path(starts, pairs.inputs, signals[suspects])
+    # A fault counts if it is there wherever, within the integrator's error, the path really is.
+    unit = np.diag(plant.cell_sizes)
+    nudged = [faults_of(pairs, path + doubt[:, None] * way) for way in (*unit, *-unit)]
+    for words in faults:
+        sure = np.argwhere(np.all([own[words] for own in nudged], axis=0))
+        if len(sure):
+            piece, k = sure[0]
+            return _reaches(pairs.model, [*starts[k], *pairs.inputs[k]], path[piece, k], words)
+    return None
 
 
 def _reaches(model: Model, start: list[float], end: Array, words: str) -> str:

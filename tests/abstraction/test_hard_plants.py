@@ -13,6 +13,7 @@ from bddsynth.abstraction.faces import Faces
 from bddsynth.abstraction.linearized import Linearized
 from bddsynth.abstraction.structure import Factor, find_factors
 from bddsynth.abstraction.tile import Tile
+from bddsynth.model import grid
 from bddsynth.numerics import linear_flow
 from bddsynth.numerics.plant import plant_of, successors
 from bddsynth.synthesis.pairs import Pairs
@@ -69,6 +70,7 @@ def test_each_integrator_alone_holds_the_true_steps(seed, integrator):
     known = np.isfinite(low + high).all(axis=0)
     inputs, cells = np.divmod(pairs[known], model.cell_count)
     assert known.any()
+    cells, inputs = grid.indices(model.states, cells).T, model.input_values[inputs]
     assert (
         Hunt(model, Targets(cells, inputs, low.T[known], high.T[known]), seed).escape(2000) is None
     )

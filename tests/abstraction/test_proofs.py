@@ -61,7 +61,11 @@ def test_the_random_models_use_every_function():
 
 def test_a_tiny_input_is_compared_like_any_other():
     controller = bddsynth.synthesize(case("tiny_input"))
-    assert set(controller.model.input_values[controller.pairs.inputs, 0]) == {-1e-12, 0, 1e-12}
+    assert set(controller.model.input_values[controller.listing.pairs.inputs, 0]) == {
+        -1e-12,
+        0,
+        1e-12,
+    }
 
 
 @pytest.mark.parametrize("scale", [1e-15, 1, 1e15])
@@ -160,7 +164,7 @@ def test_the_whole_way_is_safe(safe, bound):
 
     def ways_are_safe(between):
         controller = bddsynth.synthesize(cart(safe=safe | {"between_samples": between}, **changes))
-        model, pairs = cart(**changes | {"sampling_time": 0.05}), controller.pairs
+        model, pairs = cart(**changes | {"sampling_time": 0.05}), controller.listing.pairs
         corners = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]]) * [[0.1], [0.075]]
         centres = grid.points(model.states, pairs.cells[pairs.rows])
         state = (centres[:, :, None] + corners[:, None]).reshape(2, -1)

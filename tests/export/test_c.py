@@ -1,10 +1,11 @@
 import ctypes
 import platform
-import subprocess
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
+from devices import ARRIVED, BAD_PREVIOUS, BAD_WANTED, LEFT, OK, OUTSIDE, Device, doubles
 from samples import (
     GOALS,
     bundled_controller,
@@ -12,61 +13,14 @@ from samples import (
     cart_controller,
     case,
     goal_controller,
+    heaters,
     policy_with_credit,
 )
 
 import bddsynth
 from bddsynth.export import c_lookup
 from bddsynth.model import grid
-from bddsynth.policies.policy import solution_of
-
-STRICT = "-std=c99 -O2 -Wall -Wextra -Wconversion -Wshadow -pedantic -Werror -nostdlib"
-OK, OUTSIDE, BAD_PREVIOUS, ARRIVED, LEFT = range(5)
-
-
-class Memory(ctypes.Structure):
-    _fields_ = [
-        ("leg", ctypes.c_ulong),
-        ("rounds", ctypes.c_ulong),
-        ("arrived", ctypes.c_int),
-        ("credit", ctypes.c_int64),
-    ]
-
-
-class Device:
-    def __init__(self, subject, folder, flags=""):
-        self.size = bddsynth.write_export(subject, "c", folder / "my ctrl.c").size
-        command = [
-            "cc",
-            *STRICT.split(),
-            *flags.split(),
-            "-shared",
-            "-fPIC",
-            "my ctrl.c",
-            "-o",
-            "ctrl.so",
-        ]
-        subprocess.run(command, cwd=folder, check=True)
-        self.library, self.credit = ctypes.CDLL(str(folder / "ctrl.so")), ctypes.c_double(0)
-        self.extra = (
-            [ctypes.byref(self.credit)] if getattr(subject, "credit", None) is not None else []
-        )
-
-        if getattr(subject, "controller", subject).legs:
-            self.memory = Memory(7, 7, 7, 7)
-            self.extra = [ctypes.byref(self.memory)]
-            self.library.my_ctrl_reset(*self.extra)
-
-    def __call__(self, state, previous, function="control"):
-        result = doubles([np.nan] * len(previous))
-        status = getattr(self.library, f"my_ctrl_{function}")(
-            doubles(state), doubles(previous), result, *self.extra
-        )
-        return status, list(result)
-
-
-def doubles(values):
-    return (ctypes.c_double * len(values))(*values)
+from bddsynth.policies.policy import Policy, games_of, solution_of
 
 
 def assert_agrees_at_borders(device, policy, samples=1500):
@@ -97,7 +51,9 @@ def test_every_hvac_node_and_cell_borders(tmp_path):
         model.input_values.tolist(),
         solution_of(policy).table,
     )
-    for row, state in enumerate(grid.points(model.states, controller.pairs.cells).T.tolist()):
+    for row, state in enumerate(
+        grid.points(model.states, controller.listing.pairs.cells).T.tolist()
+    ):
         assert [device(state, u) for u in values] == [(OK, values[k]) for k in table[:, row]]
     assert_agrees_at_borders(device, policy)
 
@@ -121,7 +77,9 @@ def test_the_credit_runs_as_in_python(tmp_path):
     policy, random = policy_with_credit(), np.random.default_rng(0)
     policy.reset()
     device, model, signs = Device(policy, tmp_path), cart(), set()
-    anywhere = grid.points(model.states, random.choice(policy.controller.pairs.cells, 100)).T
+    anywhere = grid.points(
+        model.states, random.choice(policy.controller.listing.pairs.cells, 100)
+    ).T
     for state in [*anywhere, *[[0.3, 0]] * 30_000]:
         previous = random.choice(model.input_values) if len(signs) < 2 else [0.5]
         assert device(state, previous) == (OK, policy(state, previous).tolist())
@@ -172,8 +130,8 @@ def test_only_proved_inputs_are_approved(tmp_path):
 def test_the_shield_picks_as_in_python(tmp_path):
     controller, random = bundled_controller("hvac"), np.random.default_rng(0)
     device, model = Device(controller, tmp_path), controller.model
-    for state in grid.points(model.states, random.choice(controller.pairs.cells, 400)).T:
-        wish = random.choice([-25, -12.5, 0, 3, 40, 1e300, -np.inf, np.nan], 2)
+    for state in grid.points(model.states, random.choice(controller.listing.pairs.cells, 400)).T:
+        wish = random.choice([-25, -12.5, 0, 3, 40, 1e300, -np.inf], 2)
         assert device(state, wish, "filter") == (OK, controller.filter(state, wish).tolist())
     assert device([1e9] * 4, [0, 0], "filter")[0] == OUTSIDE
 
@@ -204,7 +162,7 @@ def test_the_entry_point_on_indices_needs_no_floating_point(tmp_path, kind):
             ctypes.byref(credit),
         )
 
-    cells = random.choice(controller.pairs.cells, 300)
+    cells = random.choice(controller.listing.pairs.cells, 300)
     for index, state in zip(
         grid.indices(model.states, cells).T.tolist(),
         grid.points(model.states, cells).T,
@@ -262,3 +220,55 @@ def test_exits_limits_and_grids_off_zero(tmp_path):
     assert [device([v], [])[0] for v in (0, 20, 20.01)] == [OK, OK, OUTSIDE]
     policy = bddsynth.optimize(bddsynth.synthesize(case("matrices", costs={"x": "x^2"})), "x", 0.5)
     assert_agrees_at_borders(Device(policy, tmp_path / "cells"), policy)
+
+
+def test_a_wish_that_is_no_number_is_signalled(tmp_path):
+    status, untouched = Device(cart_controller(), tmp_path)([0, 0], [np.nan], "filter")
+    assert status == BAD_WANTED and np.isnan(untouched).all()
+
+
+def test_a_loop_that_trusts_allows_arrives(tmp_path):
+    controller = bddsynth.synthesize(case("two_legs"))
+    device, x, steps = Device(controller, tmp_path), 10.0, 0
+    while steps <= controller.most_steps:
+        status, u = OK, [1]
+        if not device.library.my_ctrl_allows(doubles([x]), doubles(u), *device.extra):
+            status, u = device([x], u, "filter")
+        if status != OK:
+            break
+        x, steps = x + u[0], steps + 1
+    assert status == ARRIVED and x > 17
+
+
+@pytest.mark.parametrize("name", ["stay", "credit", "legs"])
+def test_a_hole_in_a_table_is_never_ok(tmp_path, name):
+    policy = {
+        "stay": lambda: bddsynth.optimize(cart_controller(), "IS", 0.5),
+        "credit": policy_with_credit,
+        "legs": lambda: bddsynth.optimize(goal_controller("legs"), "IS"),
+    }[name]()
+    table, row = solution_of(policy).table.copy(), policy.controller.listing.row_of([0, 0])
+    table[..., 2, row] = -1
+    holed = Policy(games_of(policy), replace(solution_of(policy), table=table))
+    device = Device(holed, tmp_path)
+    assert [device([0, 0], [u])[0] for u in (0, 0.5)] == [OUTSIDE, OK]
+    with pytest.raises(bddsynth.OutsideWinningSetError):
+        holed([0, 0], [0])
+
+
+@pytest.mark.parametrize(("kind", "slots"), [("table", 1), ("diagram", 1), ("diagram", 256)])
+def test_the_search_among_many_inputs_picks_as_in_python(tmp_path, monkeypatch, kind, slots):
+    controller, random = bddsynth.synthesize(heaters(6, cells=3)), np.random.default_rng(0)
+    monkeypatch.setattr(c_lookup, "_diagram_size", lambda *_: 10**9 if kind == "table" else 0)
+    monkeypatch.setattr("bddsynth.export.c_bodies._search_width", lambda _: slots)
+    device = Device(controller, tmp_path)
+    assert kind in device.size
+    for state in grid.points(
+        controller.model.states, random.choice(controller.listing.pairs.cells, 200)
+    ).T:
+        wish, allowed = random.integers(-1, 6, 6) / 8, controller.inputs_at(state).tolist()
+        assert device(state, wish, "filter") == (OK, controller.filter(state, wish).tolist())
+        assert device(state, wish) == (
+            OK,
+            wish.tolist() if wish.tolist() in allowed else allowed[0],
+        )

@@ -80,7 +80,7 @@ def controller():
 @pytest.mark.parametrize("name", READERS)
 def test_read_back(controller, tmp_path, name, cost):
     model = controller.model
-    centres = grid.points(model.states, controller.pairs.cells).T
+    centres = grid.points(model.states, controller.listing.pairs.cells).T
     subject = controller if cost is None else bddsynth.optimize(controller, cost, 0.5)
     if cost is None:
         expected = ([*x, *u] for x in centres for u in controller.inputs_at(x))
@@ -177,7 +177,10 @@ def test_damaged_scots_files_never_crash(tmp_path, name):
 
 
 def test_text_and_binary_dddmp_hold_the_same_nodes():
-    diagram, names = cart_controller().diagram, [b.name for b in cart_controller().encoding.bits]
+    diagram, names = (
+        cart_controller().legs[0].allowed,
+        [b.name for b in cart_controller().encoding.bits],
+    )
     text, binary = (
         dddmp.read(data).diagram
         for data in (dddmp.as_text(diagram, names), dddmp.as_binary(diagram, len(names)))

@@ -19,7 +19,7 @@ def test_a_reach_controller_comes_back_with_its_ranks(tmp_path, format):
     )
     run = bddsynth.open_run(tmp_path / "run")
     assert pair_set(run.controller) == pair_set(ours)
-    assert np.array_equal(run.controller.legs[0].ranks, ours.legs[0].ranks)
+    assert np.array_equal(run.controller.listing.legs[0].ranks, ours.listing.legs[0].ranks)
     assert all(check.passed for check in bddsynth.verify(run))
 
 
@@ -47,7 +47,7 @@ def test_a_table_has_the_leg_as_its_last_key(tmp_path):
 
 def first_version(controller):
     """As SCOTS v0.1 writes it: the grid in six digits, and each axis's lowest bit first."""
-    axes, pairs = controller.model.axes, controller.pairs
+    axes, pairs = controller.model.axes, controller.listing.pairs
     sizes = grid.shape(axes)
     bits = tuple(Bit(k, power) for k, size in enumerate(sizes) for power in range(width(size)))
     points = pairs.cells[pairs.rows] + pairs.inputs * np.int64(controller.model.cell_count)
@@ -84,7 +84,7 @@ def test_a_file_of_the_first_version(tmp_path):
 def test_an_implementation_claims_its_own_steps(tmp_path, format):
     controller = goal_controller("reach")
     policy = bddsynth.optimize(controller, "EC")
-    states = grid.points(controller.model.states, controller.winning_cells()).T
+    states = grid.points(controller.model.states, controller.listing.winning_cells()).T
     most = max(policy.steps(x, u) for x in states for u in controller.model.input_values)
     assert most > controller.most_steps
     files = bddsynth.write_export(policy, format, tmp_path).files

@@ -12,7 +12,7 @@ from bddsynth.policies.cost_games import CostGames
 
 def edges(controller, name):
     """Centre, input, previous input and bounded cost of every edge, shaped (layers, pairs)."""
-    model, pairs = controller.model, controller.pairs
+    model, pairs = controller.model, controller.listing.pairs
     layers = np.arange(model.input_count)[:, None]
     cost = CostGames.of(controller).cost_bound(name).at(pairs, np.arange(len(pairs)), layers)
     x = grid.points(model.states, pairs.cells[pairs.rows])[0]

@@ -60,7 +60,7 @@ def test_the_implicit_method_agrees_with_radau():
     own = plant.refined(plant.plant_of(model), model, starts, inputs, 1e-5)
     assert own.implicit
     assert plant.successors(own, starts, inputs, np.zeros((3, 0))) == pytest.approx(true, abs=1e-5)
-    path, doubt = TruePlant(model).exact_path(starts, np.zeros(3, int), np.zeros((3, 8, 0)))
+    path, doubt = TruePlant(model).exact_path(starts, inputs, np.zeros((3, 8, 0)))
     assert (np.abs(path[-1] - true).max(axis=1) <= 0.1 * doubt).all() and doubt.max() < 1e-4
 
 
@@ -72,7 +72,7 @@ def test_a_plant_that_cannot_be_followed_is_refused():
 
 @pytest.mark.parametrize(("rate", "end"), [("1e6*(u - x)", 0.5), ("1e6*(3 - x)", 0.8)])
 def test_exact_paths_within_limits(rate, end):
-    given = np.array([[-0.7]]), np.array([2]), np.zeros((1, 8, 0))
+    given = np.array([[-0.7]]), np.array([[0.5]]), np.zeros((1, 8, 0))
     path, doubt = TruePlant(line(rate, limits=[-1, 0.8])).exact_path(*given)
     assert abs(path[-1, 0, 0] - end) <= 0.1 * doubt[0] < 1e-5
 
@@ -83,7 +83,7 @@ def test_an_exact_path_slides_along_a_step():
         states={name: {"range": [-1, 1], "step": 0.1} for name in "xy"},
         dynamics={"x": "1e6*(y + 0.5 - x)", "y": "0.3 - sign(y)"},
     )
-    given = np.array([[-0.7, 0.2]]), np.array([0]), np.zeros((1, 8, 0))
+    given = np.array([[-0.7, 0.2]]), np.zeros((1, 0)), np.zeros((1, 8, 0))
     path, doubt = TruePlant(model).exact_path(*given)
     assert np.abs(path[-1, 0] - [0.5, 0]).max() <= 0.1 * doubt[0] < 0.01
 
@@ -91,7 +91,7 @@ def test_an_exact_path_slides_along_a_step():
 @pytest.mark.parametrize("rate", ["-1e6*sqrt(x) - 1", "-sqrt(x) - 2", "10 + 10*x^2", "1e6*x"])
 def test_an_undefined_step_is_an_escape_from_any_box(rate):
     everywhere = np.full((1, 1), np.inf)
-    targets = Targets(np.array([15]), np.array([0]), -everywhere, everywhere)
+    targets = Targets(np.array([[15]]), np.array([[-0.5]]), -everywhere, everywhere)
     assert Hunt(line(rate), targets).escape(100) is not None
 
 

@@ -13,7 +13,11 @@ from bddsynth.simulation import trials
 
 def average_against_adversary(policy, victim, steps):
     """Mean ĉ when the adversary plays what hurts the table `victim` most in the long run."""
-    controller, model, pairs = policy.controller, policy.controller.model, policy.controller.pairs
+    controller, model, pairs = (
+        policy.controller,
+        policy.controller.model,
+        policy.controller.listing.pairs,
+    )
     cost, successors = (
         CostGames.of(controller).cost_bound(policy.cost),
         successor_sets(controller.abstraction),
@@ -30,7 +34,7 @@ def average_against_adversary(policy, victim, steps):
 
     policy.reset()
     centres, total = grid.points(model.states, pairs.cells).T, 0.0
-    row, layer = controller.row_of([0, 0]), 2
+    row, layer = controller.listing.row_of([0, 0]), 2
     for _ in range(steps):
         number = grid.locate(model.inputs, policy(centres[row], model.input_values[layer]))
         pair = pairs.find(np.array(row), number)

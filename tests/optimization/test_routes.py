@@ -30,7 +30,7 @@ def test_the_true_plant_arrives_within_both_bounds(name, cost, objective):
             break
         total, last = total + (cost == "time" or (u != last).any()), u
         legs.add(policy.leg)
-    assert policy.arrived and legs == set(range(len(policy.controller.legs)))
+    assert policy.arrived and legs == set(range(len(policy.controller.listing.legs)))
     assert 0 < total <= policy.guarantee(*start)
     policy.reset()
     assert (policy.leg, policy.arrived) == (0, False)
@@ -39,10 +39,10 @@ def test_the_true_plant_arrives_within_both_bounds(name, cost, objective):
 def test_the_least_total_of_two_legs_equals_value_iteration():
     controller = goal_controller("legs")
     model, successors = controller.model, successor_sets(controller.abstraction)
-    cells = controller.pairs.cells.tolist()
+    cells = controller.listing.pairs.cells.tolist()
     safe = np.abs(grid.points(model.states, np.arange(model.cell_count))[0]) < 1.84
     beyond = dict.fromkeys(cells, 0)
-    for leg in reversed(controller.legs):
+    for leg in reversed(controller.listing.legs):
         ends = {cell: beyond[cell] for cell in leg.pairs.cells[leg.ranks == 0].tolist()}
         value, before = dict(ends), None
         while value != before:

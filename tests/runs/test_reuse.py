@@ -88,7 +88,7 @@ def test_a_new_goal_reuses_the_boxes_and_force_alone_reuses_nothing(tmp_path):
     assert run.reused == ["abstraction"]
     fresh = bddsynth.synthesize(settle)
     assert pair_set(run.controller) == pair_set(fresh)
-    assert np.array_equal(run.controller.legs[0].ranks, fresh.legs[0].ranks)
+    assert np.array_equal(run.controller.listing.legs[0].ranks, fresh.listing.legs[0].ranks)
     assert bddsynth.run(settle, [], out=tmp_path, force=True).reused == []
 
 

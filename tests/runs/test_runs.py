@@ -18,6 +18,7 @@ from bddsynth.policies.policy import rule_of
 from bddsynth.runs import pipeline
 from bddsynth.storage.arrays import write_arrays
 from bddsynth.storage.folder import Folder
+from bddsynth.storage.manifest import FORMAT
 
 
 def forbid(monkeypatch, *names):
@@ -148,11 +149,12 @@ def test_damage_is_refused(run_folder, pattern, damage):
 )
 def test_a_malformed_diagram_is_refused_despite_its_checksum(run_folder, low):
     folder, one = Folder.open(run_folder), np.ones(1, np.int32)
+    ranks = {f"ranks_{name}": one[:0] for name in ("level", "low", "high")}
     facts = {key: v for key, v in folder.stages["controller.npz"].items() if key != "sha256"}
     folder.save(
         "controller.npz",
-        lambda file: np.savez(file, level=one, low=low, high=one),
-        facts | {"root": 2},
+        lambda file: np.savez(file, level=one, low=low, high=one, **ranks),
+        facts | {"legs": [{"root": 2, "ranks": [1]}]},
     )
     with pytest.raises(bddsynth.InputError, match=r"controller\.npz is damaged"):
         bddsynth.open_run(run_folder)
@@ -160,7 +162,7 @@ def test_a_malformed_diagram_is_refused_despite_its_checksum(run_folder, low):
 
 def test_a_later_format_is_refused(run_folder):
     manifest = json.loads((run_folder / "run.json").read_text())
-    (run_folder / "run.json").write_text(json.dumps(manifest | {"format": 3}))
+    (run_folder / "run.json").write_text(json.dumps(manifest | {"format": FORMAT + 1}))
     with pytest.raises(bddsynth.InputError, match="later version"):
         bddsynth.open_run(run_folder)
 

@@ -268,4 +268,4 @@ def test_workers_that_share_out_the_cells(monkeypatch, goal):
     with bddsynth.resources(jobs=2):
         shared = bddsynth.synthesize(one.model)
     assert pair_set(shared) == pair_set(one)
-    assert np.array_equal(shared.legs[0].ranks, one.legs[0].ranks)
+    assert np.array_equal(shared.listing.legs[0].ranks, one.listing.legs[0].ranks)

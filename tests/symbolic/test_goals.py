@@ -66,7 +66,7 @@ def test_ranks_and_inputs_equal_explicit_fixed_points(seed, goal, backend):
         with pytest.raises(bddsynth.NoControllerError, match=f"goal.{goal}|safe cells"):
             bddsynth.synthesize(model)
         return
-    for leg, ranks in zip(bddsynth.synthesize(model).legs, expected, strict=True):
+    for leg, ranks in zip(bddsynth.synthesize(model).listing.legs, expected, strict=True):
         assert dict(zip(leg.pairs.cells[leg.wins], leg.ranks[leg.wins], strict=True)) == ranks
         in_target = {"reach": -1, "settle": 1, "patrol": np.inf}[goal]
         allowed = {
@@ -91,7 +91,7 @@ def test_the_reference_figures(name, figures, steps):
     found = bddsynth.synthesize(bddsynth.load_model(name))
     assert (found.target_states, found.winning_states, found.most_steps) == figures
     start = found.model.scenario(None).state
-    assert steps is None or found.legs[0].ranks[found.row_of(start)] == steps
+    assert steps is None or found.listing.legs[0].ranks[found.listing.row_of(start)] == steps
     if name == "vehicle":
         totals = [
             bddsynth.optimize(found, cost).guarantee(start, [0, 0]) for cost in ("time", "IS", "ID")
@@ -103,7 +103,7 @@ def test_workers_find_the_same_ranks(monkeypatch):
     monkeypatch.setattr("bddsynth.symbolic.predecessor.MANY_PAIRS", 0)
     with bddsynth.resources(jobs=2):
         found = bddsynth.synthesize(cart_with_goal("patrol"))
-    for leg, alone in zip(found.legs, goal_controller("patrol").legs, strict=True):
+    for leg, alone in zip(found.listing.legs, goal_controller("patrol").listing.legs, strict=True):
         assert np.array_equal(leg.ranks, alone.ranks)
 
 

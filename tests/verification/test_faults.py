@@ -12,14 +12,17 @@ import bddsynth
 from bddsynth.games.costs import at_centres
 from bddsynth.games.mean_payoff import Certificate
 from bddsynth.language.expression import number
-from bddsynth.model import grid
 from bddsynth.optimization.figures import criterion_of
+from bddsynth.policies.criterion import Criterion
 from bddsynth.policies.policy import solution_of
 from bddsynth.storage import implementations
 from bddsynth.storage.folder import Folder
-from bddsynth.symbolic.diagram import from_points, to_points
-from bddsynth.verification.equations import BoxedPairs
-from bddsynth.verification.samples import steps_stay_inside
+from bddsynth.storage.stages import save_boxes
+from bddsynth.symbolic.diagram import to_points
+from bddsynth.synthesis.pairs import Pairs
+from bddsynth.synthesis.ranks import as_diagrams
+from bddsynth.verification.drawn import DrawnPairs
+from bddsynth.verification.samples import boxes_hold
 
 
 def failed(run):
@@ -27,8 +30,10 @@ def failed(run):
 
 
 def with_pairs(controller, change):
-    points = change(to_points(controller.encoding, controller.diagram))
-    return bddsynth.Run(replace(controller, diagram=from_points(controller.encoding, points)), None)
+    model, encoding = controller.model, controller.encoding
+    points = change(to_points(encoding, controller.legs[0].allowed))
+    leg = as_diagrams(model, encoding, Pairs.of(*np.divmod(points, model.cell_count)[::-1]))
+    return bddsynth.Run(replace(controller, legs=(leg,)), None)
 
 
 def plant(folder, criterion, solution=lambda s, pairs: s, outcome=lambda o: o):
@@ -39,14 +44,24 @@ def plant(folder, criterion, solution=lambda s, pairs: s, outcome=lambda o: o):
     original = solution_of(run.policy(*criterion[:2], objective=criterion[2]))
     figures = replace(figures, scenarios={k: outcome(o) for k, o in figures.scenarios.items()})
     implementations.save_implementation(
-        Folder.open(folder), figures, solution(original, run.controller.pairs)
+        Folder.open(folder),
+        run.controller.model,
+        figures,
+        solution(original, run.controller.listing.pairs),
     )
     return failed(bddsynth.open_run(folder))
 
 
+@pytest.fixture(params=["listed too", "diagrams alone"])
+def any_size(request, monkeypatch):
+    if request.param == "diagrams alone":
+        monkeypatch.setattr("bddsynth.verification.listed.is_listable", lambda _: False)
+        monkeypatch.setattr("bddsynth.verification.drawn._MOST_PAIRS", 1000)
+
+
 def test_a_sound_run_passes(saved_cart):
     checks = bddsynth.verify(bddsynth.open_run(saved_cart))
-    assert len(checks) == 4 + 8 * 3 + 4 * 2
+    assert len(checks) == 5 + 8 * 3 + 4 * 2
     assert [check.fault for check in checks if not check.passed] == []
 
 
@@ -61,9 +76,9 @@ def test_bundled_models_pass(name):
     assert failed(bddsynth.Run(bundled_controller(name), None)) == set()
 
 
-def test_a_pair_that_leaves_the_winning_set(saved_cart):
+def test_a_pair_that_leaves_the_winning_set(saved_cart, any_size):
     controller = bddsynth.open_run(saved_cart).controller
-    middle = grid.locate(controller.model.states, [0, 0])
+    middle = controller.listing.pairs.cells[controller.listing.row_of([0, 0])]
     run = with_pairs(
         controller, lambda points: points[points % controller.model.cell_count != middle]
     )
@@ -71,7 +86,7 @@ def test_a_pair_that_leaves_the_winning_set(saved_cart):
 
 
 @pytest.mark.parametrize("safe", [{"x": [-1, 1]}, {"constraints": ["x + u <= 2"]}])
-def test_a_pair_that_is_not_safe(saved_cart, safe):
+def test_a_pair_that_is_not_safe(saved_cart, safe, any_size):
     controller = bddsynth.open_run(saved_cart).controller
     stricter = replace(controller.abstraction, model=cart(safe=safe))
     assert "safe" in failed(bddsynth.Run(replace(controller, abstraction=stricter), None))
@@ -83,7 +98,7 @@ def test_boxes_that_are_too_small_even_when_computed_again(saved_cart, monkeypat
         controller.abstraction, model=cart(disturbances={"d": {"range": [-0.4, 0.4]}})
     )
     run = bddsynth.Run(replace(controller, abstraction=rougher), None)
-    assert failed(run) == {"boxes", "sampled steps"}
+    assert failed(run) == {"boxes", "saved boxes", "sampled steps"}
     monkeypatch.setattr("bddsynth.verification.checks.abstract", lambda *_: rougher)
     assert failed(run) == {"sampled steps"}
 
@@ -166,17 +181,20 @@ def test_flawed_runs_of_an_earlier_version_open_and_fail(name, check, tmp_path):
 
 @pytest.mark.parametrize("name", ["one_sided_effect", "half_wrapped"])
 def test_the_hunt_alone_finds_a_flawed_box(name):
-    boxed = BoxedPairs(bddsynth.open_run(FLAWED / name).controller)
-    assert "outside its successor box" in steps_stay_inside(boxed)
+    controller = bddsynth.open_run(FLAWED / name).controller
+    pairs = DrawnPairs.of_listed(controller.abstraction, controller.listing.pairs)
+    assert "outside its successor box" in boxes_hold(pairs)
 
 
-def test_smaller_saved_boxes_pass_while_the_controller_holds(run_folder):
-    run = bddsynth.open_run(run_folder)
+def test_a_saved_box_that_is_too_small_although_the_controller_does_not_use_it(tmp_path):
+    run = bddsynth.run(case("mistyped_range"), [], out=tmp_path)
     (part,) = run.controller.abstraction.factors
     count = part.count.copy()
-    count[0] -= count[0] > 1
+    used = run.controller.listing.pairs.numbers_on(run.controller.model, part.factor.reads)
+    count[0, np.setdiff1d(np.flatnonzero(count[0] > 1), used)[0]] -= 1
     shrunk = replace(run.controller.abstraction, factors=(replace(part, count=count),))
-    assert failed(bddsynth.Run(replace(run.controller, abstraction=shrunk), None)) == set()
+    save_boxes(Folder.open(tmp_path), shrunk, 0)
+    assert failed(bddsynth.open_run(tmp_path)) == {"saved boxes"}
 
 
 def test_too_much_slack_in_comparisons_is_caught(monkeypatch):
@@ -222,3 +240,49 @@ def test_a_huge_bias_hides_nothing(run_folder):
         return replace(outcome, guarantee=0, simulated=0)
 
     assert plant(run_folder, ("DR", 0.25, "worst"), forged, free) == {"guarantee"}
+
+
+def test_a_guarded_implementation_that_is_not_optimal_and_has_no_guard(run_folder):
+    run = bddsynth.open_run(run_folder)
+    (figures,) = (
+        i for i in run.implementations if criterion_of(i) == Criterion("CC", 0.25, "worst")
+    )
+    solution = solution_of(run.policy("CC", 0.25))
+    implementations.save_implementation(
+        Folder.open(run_folder),
+        run.controller.model,
+        replace(figures, objective="guarded"),
+        replace(solution, criterion=Criterion("CC", 0.25, "guarded")),
+    )
+    (fault,) = (c.fault for c in bddsynth.verify(bddsynth.open_run(run_folder)) if not c.passed)
+    assert "neither a guard nor the best possible guarantee" in fault
+
+
+def test_an_implementation_of_earlier_scenarios_is_checked_too(run_folder):
+    def always_first(solution, _):
+        return replace(solution, table=np.zeros_like(solution.table))
+
+    plant(run_folder, ("DR", 0.25, "worst"), always_first)
+    run = bddsynth.open_run(run_folder, overrides={"scenarios.wave.disturbances.d": 0})
+    assert run.implementations == []
+    assert {c.subject for c in bddsynth.verify(run) if not c.passed} == {"DR, worst, discount 0.25"}
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+@pytest.mark.parametrize("figure", ["value", "guarantee", "simulated"])
+def test_a_figure_that_is_no_number(run_folder, figure, value):
+    assert plant(run_folder, ("DR", 0.25, "worst"), outcome=lambda o: replace(o, **{figure: value}))
+
+
+def test_the_relation_is_not_trusted_where_pairs_can_be_listed(saved_cart, monkeypatch):
+    monkeypatch.setattr("bddsynth.verification.symbolic.Diagrams.ranks_fall", lambda *_: None)
+    run = with_pairs(
+        bddsynth.open_run(saved_cart).controller, lambda points: points[points % 7 > 0]
+    )
+    assert "invariant" in failed(run)
+
+
+def test_true_steps_find_what_is_unsafe_beyond_an_exit(monkeypatch):
+    monkeypatch.setattr("bddsynth.abstraction.between_samples.exit_predicates", lambda *_: {})
+    (fault,) = (c.fault for c in bddsynth.verify(bddsynth.run(case("road_end"))) if not c.passed)
+    assert "where safe.y fails beyond the exit" in fault

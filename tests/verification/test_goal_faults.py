@@ -10,26 +10,28 @@ from samples import case, goal_controller
 import bddsynth
 from bddsynth.optimization.sweep import figures_of
 from bddsynth.policies.policy import Policy, games_of, solution_of
+from bddsynth.synthesis.ranks import as_diagrams
 from bddsynth.synthesis.solving import controller_for
+from bddsynth.verification.checks import Held
 
 
 def faults(controller, policy=None, figures=None):
-    implementations = [figures or figures_of(policy, 0)] if policy else []
-    run = SimpleNamespace(
-        controller=controller,
-        folder=None,
-        implementations=implementations,
-        policy=lambda *_, **__: policy,
-    )
+    figures = figures or (policy and figures_of(policy, 0))
+    held = [Held(figures, lambda: (figures, policy))] if policy else []
+    run = SimpleNamespace(controller=controller, folder=None, holdings=lambda: held)
     return {check.name: check.fault for check in bddsynth.verify(run) if not check.passed}
 
 
 def with_ranks(controller, change):
-    ranks = controller.legs[0].ranks.copy()
+    ranks = controller.listing.legs[0].ranks.copy()
     change(ranks)
-    return replace(
-        controller, legs=(replace(controller.legs[0], ranks=ranks), *controller.legs[1:])
-    )
+    leg = as_diagrams(controller.model, controller.encoding, controller.listing.pairs, ranks)
+    return replace(controller, legs=(leg, *controller.legs[1:]))
+
+
+@pytest.fixture(autouse=True)
+def diagrams_alone(monkeypatch):
+    monkeypatch.setattr("bddsynth.verification.listed.is_listable", lambda _: False)
 
 
 @pytest.mark.parametrize("name", ["reach", "legs", "settle", "patrol"])
@@ -47,16 +49,30 @@ def test_a_target_outside_its_region():
 
 def test_a_core_that_can_be_left():
     controller = goal_controller("settle")
-    row = controller.row_of([1, 0])
+    row = controller.listing.row_of([1, 0])
     assert (
         "may not lower the rank"
         in faults(with_ranks(controller, lambda ranks: ranks.put(row, 9)))["ranks"]
     )
 
 
-def test_a_bdd_of_other_inputs():
-    planted = replace(goal_controller("reach"), diagram=goal_controller("legs").diagram)
-    assert "its BDD" in faults(planted)["targets"]
+def test_a_winning_cell_without_an_input():
+    controller = goal_controller("reach")
+    leg = controller.legs[0]._replace(allowed=goal_controller("legs").legs[0].allowed)
+    assert "do not fit its rank" in faults(replace(controller, legs=(leg,)))["ranks"]
+
+
+def test_a_target_that_loses_the_next_leg():
+    first, second = goal_controller("legs").legs
+    planted = replace(goal_controller("legs"), legs=(first, second._replace(within=second.within[:2])))
+    assert "does not win the next leg" in faults(planted)["targets"]
+
+
+def test_a_later_round_that_is_reported_too_short():
+    policy = bddsynth.optimize(goal_controller("patrol"), "time")
+    figures = figures_of(policy, 0)
+    figures = replace(figures, round_steps=figures.round_steps - 1)
+    assert "a later round" in faults(policy.controller, policy, figures)["guarantee"]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +87,7 @@ def test_a_bdd_of_other_inputs():
 @pytest.mark.parametrize("name", ["legs", "patrol"])
 def test_a_wrong_entry_of_a_route(name, array, change, check, message):
     policy = bddsynth.optimize(goal_controller(name), "ID")
-    route, row = solution_of(policy), (policy.controller.legs[0].ranks == 4).argmax()
+    route, row = solution_of(policy), (policy.controller.listing.legs[0].ranks == 4).argmax()
     values = getattr(route, array).copy()
     values[0, 1, row] += change
     planted = Policy(games_of(policy), replace(route, **{array: values}))

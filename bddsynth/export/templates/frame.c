@@ -2,21 +2,21 @@
 
 #include "$header"
 
-enum { STATES = $states, INPUTS = $inputs, CHOICES = $choices };
+enum { STATES = $states, INPUTS = $inputs };
+/* A key for the lookups has a cell's indices, then what is remembered, then an input's indices. */
+enum { CHOICE = STATES + 1, KEY = CHOICE + INPUTS + !INPUTS };
 
 $data
-/* Copies the cell into a key for the lookups. Returns 0 off the grid. */
+/* Copies the cell into a key. Returns 0 off the grid. */
 static int key_of(const unsigned long cell[], unsigned long index[])
 {
-    int k;
+    int k, is_on_grid = 1;
     index[STATES] = 0;
     for (k = 0; k < STATES; ++k) {
-        if (cell[k] >= sizes[k]) {
-            return 0;
-        }
+        is_on_grid &= cell[k] < sizes[k];
         index[k] = cell[k];
     }
-    return 1;
+    return is_on_grid;
 }
 
 #ifndef ${NAME}_NO_FLOAT
@@ -57,39 +57,21 @@ static int locate(const double state[], unsigned long cell[])
     return status;
 }
 
-/* The number of an input, with the first varying fastest. CHOICES if it is not the model's. */
-static unsigned long number_of(const double input[])
+/* The place of each of an input's values among the model's. Returns 0 if one is not there. */
+static int indices_of(const double input[], unsigned long index[])
 {
-    const double *own = values;
-    unsigned long number = 0, stride = 1, found;
     int k;
     for (k = 0; k < INPUTS; ++k) {
-        const unsigned long size = sizes[STATES + k];
-        for (found = 0; found < size; ++found) {
-            if (input[k] - own[found] <= tolerances[k] && own[found] - input[k] <= tolerances[k]) {
-                break;
+        const double *const own = values + offsets[k];
+        unsigned long at = 0;
+        while (!(input[k] - own[at] <= tolerances[k] && own[at] - input[k] <= tolerances[k])) {
+            if (++at == sizes[STATES + k]) {
+                return 0;
             }
         }
-        if (found == size) {
-            return CHOICES;
-        }
-        number += found * stride;
-        stride *= size;
-        own += size;
+        index[k] = at;
     }
-    return number;
-}
-
-static void values_of(unsigned long number, double input[])
-{
-    const double *own = values;
-    int k;
-    for (k = 0; k < INPUTS; ++k) {
-        const unsigned long size = sizes[STATES + k];
-        input[k] = own[number % size];
-        number /= size;
-        own += size;
-    }
+    return 1;
 }
 
 #endif

@@ -18,7 +18,7 @@ extern "C" {
 
 #define ${NAME}_STATES $states
 #define ${NAME}_INPUTS $inputs
-#define ${NAME}_CHOICES $choices /* Input numbers are below this. */
+$choices
 
 /* What a call returns. Unless it is OK, `input` is left as it was. */
 #define ${NAME}_OK 0
@@ -26,6 +26,7 @@ extern "C" {
 #define ${NAME}_BAD_PREVIOUS 2 /* The previous input matters, and is not one of the model's. */
 #define ${NAME}_ARRIVED 3      /* The goal `reach` is met. The claim ends here. */
 #define ${NAME}_LEFT 4         /* The state has left through an exit. The claim ends here. */
+#define ${NAME}_BAD_WANTED 5   /* The wanted input is not a number. */
 
 $body
 

@@ -20,6 +20,9 @@ int ${name}_control_index(const unsigned long cell[], unsigned long previous, un
         return status;
     }
     index[STATES] = REMEMBERS ? memory->leg * CHOICES + previous : memory->leg;
+    if (!(leaf = $lookup)) {
+        return ${NAME}_OUTSIDE;
+    }
 $choice
     return ${NAME}_OK;
 }

@@ -20,8 +20,8 @@ static int find_leaf(const unsigned long cell[], unsigned long previous, int in_
     if (REMEMBERS && (index[STATES] = previous) >= CHOICES) {
         return ${NAME}_BAD_PREVIOUS;
     }
-    *leaf = (in_debt ? fall_back(index) : choose(index)) - 1;
-    return ${NAME}_OK;
+    *leaf = in_debt ? fall_back(index) : choose(index);
+    return (*leaf)-- ? ${NAME}_OK : ${NAME}_OUTSIDE;
 }
 
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input,

@@ -8,8 +8,6 @@ typedef struct {
 
 void ${name}_reset(${name}_memory *memory);
 /* ---- */
-enum { LOSES, WINS, IN_TARGET }; /* What `standing` says of a cell, in the leg that ends its key. */
-
 void ${name}_reset(${name}_memory *memory)
 {
     memory->leg = memory->rounds = 0;
@@ -17,38 +15,33 @@ void ${name}_reset(${name}_memory *memory)
     memory->credit = 0;
 }
 
-/* Makes the cell's key, and moves on to the leg that is played there. */
+/* Makes the cell's key. The goal's automaton reads the cell, and so moves on to the leg to play. */
 static int enter(const unsigned long cell[], unsigned long index[], ${name}_memory *memory)
 {
-    if (memory->leg >= LEGS) {
-        return REACH && memory->leg == LEGS ? ${NAME}_ARRIVED : ${NAME}_OUTSIDE;
-    }
-    if (!key_of(cell, index)) {
+    unsigned marks = AGAIN;
+    if (!key_of(cell, index) && memory->leg < LEGS) {
         return ${NAME}_OUTSIDE;
     }
+    while ((marks & AGAIN) && memory->leg < LEGS) {
+        unsigned long entry;
+        index[STATES] = memory->leg;
+        entry = 2 * memory->leg + in_target(index);
+        marks = leg_marks[entry];
+        memory->leg = next_legs[entry];
+        memory->rounds += (marks & ROUND) != 0;
+        memory->arrived = (marks & MET) || memory->rounds;
+    }
     index[STATES] = memory->leg;
-    if (PATROL && standing(index) == IN_TARGET && ++index[STATES] == LEGS) {
-        index[STATES] = 0;
-        ++memory->rounds;
-        memory->arrived = 1;
+    if (memory->leg < LEGS) {
+        return ${NAME}_OK;
     }
-    while (REACH && index[STATES] < LEGS && standing(index) == IN_TARGET) {
-        ++index[STATES];
-    }
-    memory->leg = index[STATES];
-    if (!PATROL) {
-        memory->arrived = memory->leg == LEGS || standing(index) == IN_TARGET;
-    }
-    if (memory->leg == LEGS) {
-        return ${NAME}_ARRIVED;
-    }
-    return standing(index) == LOSES ? ${NAME}_OUTSIDE : ${NAME}_OK;
+    return ENDS && memory->leg == LEGS ? ${NAME}_ARRIVED : ${NAME}_OUTSIDE;
 }
 
 #ifndef ${NAME}_NO_FLOAT
 /* `locate`, but a plant that has arrived may be anywhere. */
 static int locate_on_the_way(const double state[], unsigned long cell[], const ${name}_memory *memory)
 {
-    return REACH && memory->leg == LEGS ? ${NAME}_ARRIVED : locate(state, cell);
+    return ENDS && memory->leg == LEGS ? ${NAME}_ARRIVED : locate(state, cell);
 }
 #endif

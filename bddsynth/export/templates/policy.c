@@ -8,14 +8,17 @@ int ${name}_control(const double state[], const double previous[], double input[
 /* ---- */
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input)
 {
-    unsigned long index[STATES + 1];
+    unsigned long index[STATES + 1], leaf;
     if (!key_of(cell, index) || !choose(index)) {
         return ${NAME}_OUTSIDE;
     }
     if (REMEMBERS && (index[STATES] = previous) >= CHOICES) {
         return ${NAME}_BAD_PREVIOUS;
     }
-    *input = choose(index) - 1;
+    if (!(leaf = choose(index))) {
+        return ${NAME}_OUTSIDE;
+    }
+    *input = leaf - 1;
     return ${NAME}_OK;
 }
 

@@ -1,7 +1,9 @@
-"""The legs of a goal: the ranks from the game on BDDs, and the inputs that go with them."""
+"""The legs of a goal as arrays of ranks, and the inputs that go with such ranks."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
+from operator import or_
 
 import numpy as np
 
@@ -9,11 +11,13 @@ from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
 from ..arrays import Array
 from ..model import grid
+from ..model.problem import Model
 from ..runtime import memory, teams
 from ..runtime.kernels import kernel
 from ..runtime.progress import Progress, Reporter, silent
-from ..symbolic.diagram import Diagram, to_points
+from ..symbolic.diagram import Leg, from_codes, from_points
 from ..symbolic.encoding import Encoding
+from ..symbolic.packages import new_manager, within_budget
 from .pairs import Pairs
 
 LOST = np.iinfo(np.int32).max  # The rank of a cell that does not win the leg.
@@ -21,7 +25,7 @@ _TILE_PAIRS = 1 << 17
 
 
 @dataclass(frozen=True)
-class Leg:
+class ListedLeg:
     """The way to one region. All legs of a goal have the same rows: the cells that win any."""
 
     #: The inputs that lower the rank. In the target of `settle`, those that stay in it; in a
@@ -38,24 +42,24 @@ class Leg:
         return int(self.ranks.max(where=self.wins, initial=0))
 
 
-def legs_of(
-    abstraction: Abstraction, safe: Sequence[Predicate], encoding: Encoding,
-    layers: Sequence[Sequence[Diagram]], progress: Reporter,
-) -> tuple[Leg, ...]:  # fmt: skip
-    """`layers` has the cells of each rank of each leg."""
-    model = abstraction.model
-    memory.require(4 * (len(layers) + 2) * model.cell_count, "the ranks of all cells")
-    ranks = np.full((len(layers), model.cell_count), LOST, dtype=np.int32)
-    for own, diagrams in zip(ranks, layers, strict=True):
-        for rank, diagram in enumerate(diagrams):
-            own[to_points(encoding.of_first(len(model.states)), diagram)] = rank
-    cells = np.flatnonzero(ranks.min(axis=0) < LOST)
-    in_target = {"reach": 0, "settle": 1, "patrol": LOST}[model.goal.kind]
-    legs = []
-    for own in ranks[:, cells]:
-        bounds = np.where(own == 0, in_target, np.where(own == LOST, 0, own))
-        legs.append(Leg(pairs_below(abstraction, safe, cells, own, bounds, progress), own))
-    return tuple(legs)
+def as_diagrams(model: Model, encoding: Encoding, pairs: Pairs, ranks: Array | None = None) -> Leg:
+    """The leg of some listed pairs. Without `ranks`, every row has the rank 0."""
+    memory.require(56 * len(pairs), "the controller's BDD")
+    word, n = encoding.names, len(model.states)
+    cells = encoding.codes(range(n), pairs.cells, word)
+    inputs = encoding.codes(range(n, len(model.axes)), np.arange(model.input_count), word)
+    codes = cells[pairs.rows] | inputs[pairs.inputs]
+    allowed = from_codes(codes, np.ones(len(codes), dtype=np.int8), len(word))
+
+    ranks = np.zeros(len(cells), dtype=np.int32) if ranks is None else ranks
+    order = np.argsort(ranks)[: np.count_nonzero(ranks < LOST)]
+    manager, of_cells = new_manager(word, memory.limit()), encoding.of_first(n)
+    layers = (
+        manager.load(from_points(of_cells, pairs.cells[rows]), of_cells.names)
+        for rows in np.split(order, np.cumsum(np.bincount(ranks[order]))[:-1])
+    )
+    with within_budget():
+        return Leg(allowed, tuple(manager.store_all(list(accumulate(layers, or_)), word)))
 
 
 def pairs_below(
@@ -85,7 +89,7 @@ def pairs_below(
                 model, numbers(part.factor.reads, own), np.repeat(own, len(inputs))
             )
         for predicate in on_inputs:
-            bound *= predicate.holds[numbers(predicate.axes, own)]
+            bound *= predicate.at(model, {axis: numbers([axis], own) for axis in predicate.axes})
         return all_below(first, count, sizes, rank_of_cell, bound).reshape(len(own), -1)
 
     size = max(_TILE_PAIRS // len(inputs), 1)

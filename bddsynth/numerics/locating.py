@@ -1,0 +1,56 @@
+"""The cell in which a state is measured. The C export's `locate` is the one twin of this."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.grid import StateAxis
+from ..runtime.kernels import in_chunks, kernel, leaf_kernel
+
+ON_GRID, OFF_GRID, LEFT = range(3)  # LEFT is beyond an exit.
+STEP, ORIGIN, FIRST, SIZE, LOW, PERIOD, LOWEST, HIGHEST, MARGIN, EXIT_LOW, EXIT_HIGH = range(11)
+
+
+def ruler(states: Sequence[StateAxis]) -> Array:
+    """One row for each state, with the columns above. The period is 0 if there is none."""
+    grids = [(a.step, a.origin, a.first, a.size, a.low, a.period * a.periodic) for a in states]
+    return np.hstack([grids, [(*a.readings, a.margin, *a.exits) for a in states]], dtype=float)
+
+
+def cells_at(axes: Array, states: Array) -> tuple[Array, Array]:
+    """For each row of `states`: its cell's index along each axis of a `ruler`, and where it is."""
+    index, where = np.zeros(states.shape, np.int32), np.empty(len(states), np.int8)
+    in_chunks(_locate_all, len(states), axes, np.ascontiguousarray(states), index, where)
+    return index, where
+
+
+def have_left(states: Sequence[StateAxis], points: Array) -> Array:
+    """Flags the rows of `points` that are beyond an exit."""
+    return np.asarray(cells_at(ruler(states), points)[1] == LEFT)
+
+
+@leaf_kernel
+def along(axes: Array, k: int, value: float) -> float:
+    """The index of a value along state k, which may be off the grid. NaN for nonsense."""
+    read = min(max(value, axes[k, LOWEST]), axes[k, HIGHEST])
+    value = read if abs(value - read) <= 2 * axes[k, MARGIN] else value
+    position = (value - axes[k, ORIGIN]) / axes[k, STEP] + 0.5
+    if not abs(position) < 2.0**52:
+        return np.nan
+    index: float = np.floor(position) - axes[k, FIRST]
+    return index % axes[k, SIZE] if axes[k, PERIOD] and not 0 <= index < axes[k, SIZE] else index
+
+
+@kernel
+def _locate_all(start: int, stop: int, axes: Array, x: Array, index: Array, where: Array) -> None:
+    for row in range(start, stop):
+        is_off = has_left = is_nonsense = False
+        for k in range(len(axes)):
+            own = along(axes, k, x[row, k])
+            if 0 <= own < axes[k, SIZE]:
+                index[row, k] = own
+            else:
+                is_off, is_nonsense = True, is_nonsense or np.isnan(own)
+                has_left = has_left or axes[k, EXIT_LOW if own < 0 else EXIT_HIGH] > 0
+        where[row] = LEFT if has_left and not is_nonsense else OFF_GRID if is_off else ON_GRID

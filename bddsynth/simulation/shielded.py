@@ -1,0 +1,85 @@
+"""The true plant behind a controller's shield. It walks the diagram, so any size will do."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import CheckFailedError, OutsideWinningSetError
+from ..language.expression import number
+from ..model import grid
+from ..model.points import Point
+from ..model.problem import Scenario
+from ..model.signals import signal_error
+from ..numerics.locating import have_left
+from ..numerics.plant import advance, plant_of, refined, workspace
+from ..symbolic.walks import drawn
+from ..synthesis.controller import Controller
+
+#: An input, or a function from the state to one. Without it, the last input is wanted again.
+Wish = Point | Callable[[Array], Point] | None
+
+_PROBES = 200  # Pairs on which the integrator's step is chosen.
+
+
+class Passage(NamedTuple):
+    """One row for each sampling instant. If the run has `ended`, the last is no step."""
+
+    states: Array
+    inputs: Array
+    intervened: Array
+    arrived: bool
+    left: bool
+    ended: bool
+
+
+def first_scenario(controller: Controller) -> Scenario:
+    """The first whose start wins, or else a calm one from the middle of the grid."""
+    model = controller.model
+    for scenario in model.scenarios.values():
+        if controller.contains(scenario.state):
+            return scenario
+    state = controller.nearest_winning_state([sum(axis.edges) / 2 for axis in model.states])
+    idle = grid.locate(model.inputs, [min(axis.values, key=abs) for axis in model.inputs])
+    calm = tuple(number(disturbance.middle) for disturbance in model.disturbances)
+    return Scenario("centre", tuple(state.tolist()), idle or 0, calm)
+
+
+def behind_shield(
+    controller: Controller, scenario: Scenario, held: Array, wanted: Wish, tolerance: float,
+    *, one_round: bool,
+) -> Passage:  # fmt: skip
+    model, shield, n = controller.model, controller.shield(), len(controller.model.states)
+    plant, allowed = plant_of(model, scenario.signals), controller.legs[0].allowed
+    if allowed.root:
+        pairs = drawn(controller.encoding, allowed, _PROBES, np.random.default_rng(0))
+        probes = grid.values_at(model.axes, pairs)
+        plant = refined(plant, model, probes[:, :n], probes[:, n:], tolerance)
+    work = workspace(plant, n, len(model.inputs))
+    x, u, rows = np.array(scenario.state), model.input_at(scenario.previous_input), []
+    for step, disturbances in enumerate(held):
+        x = np.array(
+            [a.wrapped(v) if a.periodic else v for a, v in zip(model.states, x, strict=True)]
+        )
+        left = model.has_exit and bool(have_left(model.states, x[None])[0])
+        wish = u if wanted is None else wanted(x.copy()) if callable(wanted) else wanted
+        try:
+            applied = u if left else shield(x, wish)
+        except OutsideWinningSetError as error:
+            raise CheckFailedError(
+                f"in step {step}, {error} Check the run with `verify`."
+            ) from None
+        if step == 0 and model.goal.recurs:
+            shield.rounds, shield.arrived = 0, False  # To start in the last region is no round.
+        ended = left or (shield.arrived and (model.goal.ends or (one_round and model.goal.recurs)))
+        u = u if ended else applied
+        rows.append((x.copy(), u, float(shield.intervened and not ended)))
+        if ended:
+            break
+        advance(plant, work, x, u, disturbances, step * plant.period)
+        if work.stray[0]:
+            stray, time, value = work.stray
+            raise signal_error(scenario.name, model.disturbances[int(stray) - 1], time, value)
+    states, inputs, intervened = map(np.array, zip(*rows, strict=True))
+    return Passage(states, inputs, intervened, shield.arrived, left, ended)

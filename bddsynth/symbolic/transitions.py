@@ -1,0 +1,124 @@
+"""The relation as BDDs, and all that the games ask of it."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+from ..runtime.progress import Progress, Reporter, silent
+from .manager import Function, Manager
+from .relation import Layout, Shifts, box_of_pair, cells_of_box
+from .schedule import Part, Schedule, intersection, union
+from .sets import on_grid, set_of
+from .slices import Slice
+
+_MOST_SPANS = 8  # Passes in which the boxes inside a set are found, where axes can be joined.
+
+
+class Step(NamedTuple):
+    """Names a step of a least fixed point."""
+
+    ascent: int  # Which fixed point.
+    rank: int  # That of the target's last cells.
+    keeps_pairs: bool  # Whether `allowed` will be asked for.
+
+
+class Transitions:
+    """It remembers the steps of the latest least fixed point, but only to save work."""
+
+    def __init__(self, piece: Slice, manager: Manager, progress: Reporter = silent) -> None:
+        model, layout, encoding = piece.model, piece.layout, piece.layout.encoding
+        self.manager, self._spans = manager, _spans(manager, layout)
+        self._parts, shifts, states = [], Shifts(manager, layout, model), len(model.states)
+        self._input_bits = layout.input_bits
+        self._last: tuple[Step | None, Function] = (None, manager.false)  # And its boxes.
+        self._found: dict[Step, Function] = {}
+        for done, part in enumerate(piece.factors):
+            progress(Progress("relation", done, len(piece.factors)))
+            factor = part.factor
+            pairs = piece.share.pairs(model, factor) if piece.share else None
+            relation = box_of_pair(manager, layout, part, shifts, pairs)
+            self._parts.append(
+                Part(relation, layout.boxes(factor.writes), layout.present(factor.inputs))
+            )
+        for condition in piece.conditions:
+            inputs = layout.present(axis for axis in condition.axes if axis >= states)
+            self._parts.append(Part(set_of(manager, encoding, condition), [], inputs))
+        read = {name for part in self._parts for name in part.inputs}
+        for axis in range(states, len(model.axes)):
+            if (bits := layout.present([axis]))[0] not in read:
+                self._parts.append(Part(on_grid(manager, encoding, axis), [], bits))
+
+    def cells(self, target: Function) -> Function:
+        """The cells with a safe input whose successors all lie in `target`."""
+        return self._to_cells.apply(self.boxes_inside(target))
+
+    def pairs(self, boxes: Function) -> Function:
+        """The pairs with a safe input that lead to one of the boxes."""
+        return self._to_pairs.apply(boxes)
+
+    def boxes_inside(self, target: Function) -> Function:
+        """Axis by axis, from the bottom up: the boxes that meet no other cell."""
+        self.manager.tidy()
+        bad = ~target
+        for span, bits in self._spans:
+            bad = self.manager.and_exists(span, bad, bits)
+        return ~bad
+
+    def entering(self, target: Function, step: Step) -> Function:
+        """The cells outside `target` that `cells` gives, but perhaps not those of earlier steps.
+
+        A pair has one box. If that was inside the last step's target, the last step has found the
+        pair's cell. So only the boxes that are new need to be followed back.
+        """
+        (last, known), boxes = self._last, self.boxes_inside(target)
+        self._last = step, boxes
+        if last == step._replace(rank=step.rank - 1):
+            boxes &= ~known
+        if not step.keeps_pairs:
+            return self._to_cells.apply(boxes) & ~target
+        self._found[step] = self.pairs(boxes) & ~target
+        return self.manager.exists(self._found[step], self._input_bits)
+
+    def allowed(
+        self, ascent: int, ranks: int, within: Callable[[int], Function], stay_in: Function | None
+    ) -> Function:
+        """The pairs that lower the rank, and at rank 0 those that keep the plant in `stay_in`.
+
+        ``within(k)`` has the cells of rank k or less.
+        """
+        found = [self.manager.false]
+        if stay_in is not None:
+            found.append(self.pairs(self.boxes_inside(stay_in)) & within(0))
+        for step in (Step(ascent, rank, True) for rank in range(ranks - 1)):
+            if step not in self._found:
+                self.entering(within(step.rank), step)
+            found.append(self._found[step])
+        self._found.clear()
+        return union(found) & within(ranks - 1)
+
+    @cached_property
+    def _to_cells(self) -> Schedule:
+        return Schedule(self.manager, self._parts, keep_inputs=False)
+
+    @cached_property
+    def _to_pairs(self) -> Schedule:
+        return Schedule(self.manager, self._parts, keep_inputs=True)
+
+
+def _spans(manager: Manager, layout: Layout) -> list[tuple[Function, list[str]]]:
+    """Relations of a box to its cells, and those cells' bits, from the bottom up.
+
+    Each is a pass over a whole BDD. So where there are very many axes, those that lie wholly one
+    above the other share one.
+    """
+    levels, most = layout.encoding.levels, len(layout.states) // _MOST_SPANS
+    groups: list[list[int]] = []
+    for axis in sorted(layout.states, key=lambda axis: -levels[axis][-1]):
+        if groups and len(groups[-1]) < most and levels[axis][-1] < levels[groups[-1][-1]][0]:
+            groups[-1].append(axis)
+        else:
+            groups.append([axis])
+    return [
+        (intersection([cells_of_box(manager, layout, axis) for axis in own]), layout.present(own))
+        for own in groups
+    ]

@@ -1,0 +1,48 @@
+"""What a worker does with its slice. Sets come and go as diagrams."""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+from ..runtime import memory
+from .diagram import Diagram
+from .manager import Function
+from .packages import new_manager, within_budget
+from .slices import Slice
+from .transitions import Step, Transitions
+
+
+@dataclass
+class Worker:
+    piece: Slice
+    budget: int | None  # Bytes; None on a remote worker, which knows its own.
+
+    def build(self) -> None:
+        with within_budget():
+            _ = self._transitions
+
+    def cells(self, target: Diagram, step: Step | None) -> Diagram:
+        with within_budget():
+            own, names = self._transitions, self.piece.layout.encoding.names
+            loaded = own.manager.load(target, names)
+            found = own.cells(loaded) if step is None else own.entering(loaded, step)
+            return own.manager.store(found, names)
+
+    def allowed(self, ascent: int, within: list[Diagram], stay_in: Diagram | None) -> Diagram:
+        with within_budget():
+            own, names = self._transitions, self.piece.layout.encoding.names
+
+            @cache
+            def loaded(rank: int) -> Function:
+                return own.manager.load(within[rank].alone(), names)
+
+            kept = None if stay_in is None else own.manager.load(stay_in, names)
+            return own.manager.store(own.allowed(ascent, len(within), loaded, kept), names)
+
+    @cached_property
+    def _transitions(self) -> Transitions:
+        budget = self.budget or max(memory.limit() - memory.in_use(), 1)
+        return Transitions(self.piece, new_manager(self.piece.layout.order(), budget, large=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(replace(self))  # Without the BDDs.
