@@ -44,7 +44,7 @@ class Entry:
             raise self.wrong_type("a table")
         if allowed is None:
             return {name: self.child(name, value) for name, value in self.value.items()}
-        names, entries = list(allowed), {}
+        names, entries = dict.fromkeys(allowed), {}
         for name, value in self.value.items():
             spelled = name if name in names else canonical(name).strip()
             if spelled not in names:

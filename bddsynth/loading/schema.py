@@ -34,10 +34,13 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
     def optional(name: str, default: Any) -> Entry:
         return top.get(name) or root.child(name, default)
 
-    of_states = replace(constants, variables=[*declared["states"]])
-    of_inputs = replace(constants, variables=[*declared["inputs"]], inputs=[*declared["inputs"]])
-    of_pairs = replace(of_inputs, variables=[*declared["states"], *declared["inputs"]])
-    of_plant = replace(of_pairs, variables=[*of_pairs.variables, *declared["disturbances"]])
+    # The names are keys of dictionaries, so that finding one takes no longer among thousands.
+    of_states = replace(constants, variables=declared["states"])
+    of_inputs = replace(constants, variables=declared["inputs"], inputs=declared["inputs"])
+    of_pairs = replace(of_inputs, variables=declared["states"] | declared["inputs"])
+    of_plant = replace(
+        of_pairs, variables=declared["states"] | declared["inputs"] | declared["disturbances"]
+    )
 
     states = tuple(schema_axes.state(*item) for item in declared["states"].items())
     schema_axes.check_sizes(top["states"], states, inputs)
@@ -85,7 +88,7 @@ copyreg.pickle(Model, lambda model: (model_from_document, (model.document,)))
 def read_names(root: Entry) -> tuple[Scope, tuple[InputAxis, ...]]:
     """The scope of a constant. The inputs come with it, since their values may have names."""
     declared = schema_names.declarations(root.fields(["states"], _OPTIONAL))
-    names = [name for table in declared.values() for name in table]
+    names = {name for table in declared.values() for name in table}
     scope = schema_names.bare_scope(declared)
     scope = replace(scope, parameters=schema_names.parameters(declared["parameters"], scope))
     inputs = tuple(
@@ -94,8 +97,8 @@ def read_names(root: Entry) -> tuple[Scope, tuple[InputAxis, ...]]:
     )
     labels = schema_names.named_values(inputs, declared["inputs"], names)
     scope = replace(scope, parameters={**scope.parameters, **labels})
-    variables = [*declared["states"], *declared["inputs"], *declared["disturbances"]]
-    widest = replace(scope, variables=variables, inputs=[*declared["inputs"]], has_previous=True)
+    variables = declared["states"] | declared["inputs"] | declared["disturbances"]
+    widest = replace(scope, variables=variables, inputs=declared["inputs"], has_previous=True)
     definitions = schema_names.definitions(declared["definitions"], widest)
     return replace(scope, definitions=definitions), inputs
 

@@ -1,6 +1,6 @@
 """Reading the names of a model: what declares them, parameters, definitions and named values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
@@ -29,7 +29,7 @@ def bare_scope(declared: dict[str, dict[str, Entry]]) -> Scope:
     """It knows which names there are, and allows none of them."""
     entries = {name: entry for table in declared.values() for name, entry in table.items()}
     raised = {name for name, entry in entries.items() if raised_in(entry.key)}
-    return Scope(elsewhere=[*entries], raised=raised)
+    return Scope(elsewhere=entries, raised=raised)
 
 
 def parameters(entries: dict[str, Entry], scope: Scope) -> dict[str, float]:
@@ -48,7 +48,7 @@ def definitions(entries: dict[str, Entry], scope: Scope) -> dict[str, Definition
 
 
 def named_values(
-    inputs: Sequence[InputAxis], entries: dict[str, Entry], names: list[str]
+    inputs: Sequence[InputAxis], entries: dict[str, Entry], names: Collection[str]
 ) -> dict[str, float]:
     """Two inputs may share a name such as `off`, if it is the same number in both."""
     values: dict[str, float] = {}

@@ -27,11 +27,12 @@ def compiled(outputs: tuple[Expr, ...], variables: tuple[str, ...]) -> int:
     function = ir.Function(module, _SIGNATURE, "evaluate")
     code, (values, results) = ir.IRBuilder(function.append_basic_block()), function.args
     known: dict[Expr, Any] = {}
+    place = {name: k for k, name in enumerate(variables)}
     for node in walk(outputs):
         if node.args:
             known[node] = _operation(code, node.op, *(known[arg] for arg in node.args))
         elif node.name:
-            known[node] = code.load(code.gep(values, [ir.IntType(32)(variables.index(node.name))]))
+            known[node] = code.load(code.gep(values, [ir.IntType(32)(place[node.name])]))
         else:
             known[node] = _REAL(node.value)
     for k, output in enumerate(outputs):
