@@ -3,7 +3,7 @@
 import warnings
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -18,8 +18,9 @@ def models(as_json: options.Json = False) -> None:
     """List the bundled models."""
     with command(as_json=as_json):
         from bddsynth.loading.files import bundled_models
+        from bddsynth.text import amount
 
-        listed = []
+        listed: list[dict[str, Any]] = []
         for name, path in bundled_models().items():
             with warnings.catch_warnings(action="ignore"):  # Notes are for who runs the model.
                 model = bddsynth.load_model(path)
@@ -32,7 +33,7 @@ def models(as_json: options.Json = False) -> None:
             return
         for entry in listed:
             say(
-                f"{entry['states']:,} cells, {entry['inputs']} inputs",
+                f"{amount(entry['states'])} cells, {amount(entry['inputs'])} inputs",
                 label=f"{entry['name']:<12}",
                 style="bold",
             )
@@ -73,7 +74,7 @@ def info(
     with command(as_json=as_json):
         from bddsynth.synthesis.estimate import estimate
 
-        from .tables import show_estimate
+        from .estimates import show_estimate
 
         (print_json if as_json else show_estimate)(estimate(options.read_model(model, overrides)))
 

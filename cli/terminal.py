@@ -18,7 +18,13 @@ from .options import read_size
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=2))
+    """Counts are printed in full, also past Python's limit on the digits of an integer."""
+    limit = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        print(json.dumps(document, indent=2))
+    finally:
+        sys.set_int_max_str_digits(limit)
 
 
 @contextmanager

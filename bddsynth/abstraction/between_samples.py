@@ -3,24 +3,29 @@
 The period is cut into slices. The validated integrator gives a box that holds every solution from
 the widened cell during each slice, whatever the disturbances. A pair passes when interval
 arithmetic proves the condition on all of its boxes. A given growth bound plays no part in this.
+
+Where a condition spans several factors and their joint grid is large, each slice gets a circuit
+over the same boxes, and a pair must meet them all.
 """
 
-import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..language.expression import Expr, apply, fold, variable
-from ..model import grid
 from ..model.problem import Model
 from ..numerics.program import Bounds, Program
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
-from .cellwise import Predicate, cell_predicates, inside_ranges, numbers_from
+from .cellwise import cell_predicates, cell_predicates_within
+from .circuits import Ranges, circuit_of, flags_or_circuit, is_small
 from .exits import exit_predicates
 from .flows import FlowImager
-from .structure import Factor, axes_in, influences, only_shifts
+from .predicates import Flags, Predicate, all_of, index_from, numbers_from
+from .seams import inside_ranges
+from .structure import Factor, axes_in, influences, only_shifts, size_of, under_largest
 from .tile import Tile
 
 SLICES = 16
@@ -33,16 +38,23 @@ def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Pred
     if not model.between_samples:
         return at_samples | exit_predicates(model, progress)
     # The way includes its end, under the pair's input. So it covers a sample beyond an exit too.
-    groups: dict[tuple[int, ...], dict[str, Expr]] = {}
     conditions = _conditions(model)
-    for key, condition in sorted(conditions.items(), key=lambda c: -len(_reads(model, c[1]))):
-        reads = _reads(model, condition)
-        home = next((axes for axes in groups if set(reads) <= set(axes)), reads)
-        groups.setdefault(home, {})[key] = condition
+    keys, reads = list(conditions), [_reads(model, own) for own in conditions.values()]
     on_the_way = {}
-    for axes, own in groups.items():
-        judge = _Judge(model, axes, fold("min", own.values()), list(at_samples.values()))
-        on_the_way[f"{' and '.join(own)} between samples"] = judge.everywhere(progress)
+    # Conditions share their boxes with one that reads all that they do, unless that is spread out.
+    for axes, members in under_largest(reads, partial(_is_listed, model)).items():
+        key = f"{' and '.join(keys[k] for k in members)} between samples"
+        judge = _Judge(
+            model, tuple(sorted(axes)), fold("min", (conditions[keys[k]] for k in members))
+        )
+        flags, circuit = (
+            partial(judge.everywhere, progress),
+            partial(judge.slice_by_slice, progress),
+        )
+        is_listed = _is_listed(model, axes)
+        on_the_way[key] = (
+            flags() if is_listed else flags_or_circuit(model, key, axes, flags, circuit)
+        )
     return at_samples | on_the_way
 
 
@@ -60,37 +72,43 @@ def _conditions(model: Model) -> dict[str, Expr]:
     return conditions
 
 
-def _reads(model: Model, condition: Expr) -> tuple[int, ...]:
+def _is_listed(model: Model, axes: frozenset[int]) -> bool:
+    """Whether each pair gets a flag: they are few, or one state depends on all these axes."""
+    states = (axis for axis in axes if axis < len(model.states))
+    return is_small(model, axes) or any(influences(model, state) == axes for state in states)
+
+
+def _reads(model: Model, condition: Expr) -> frozenset[int]:
     """The axes on which the condition depends at some time in the period."""
     axes = axes_in(model, [condition])
     states = (axis for axis in axes if axis < len(model.states))
-    return tuple(sorted(set(axes).union(*(influences(model, state) for state in states))))
+    return frozenset(axes).union(*(influences(model, state) for state in states))
 
 
 class _Judge:
     """Judges one condition on the sub-grid of `axes`."""
 
-    def __init__(
-        self, model: Model, axes: tuple[int, ...], condition: Expr, at_samples: list[Predicate]
-    ) -> None:
-        self.model, self.axes, n = model, axes, len(model.states)
-        self.program = Program([condition], points=[axis.name for axis in model.inputs])
-        self.at_samples = [p for p in at_samples if set(p.axes) <= set(axes)]
+    def __init__(self, model: Model, axes: tuple[int, ...], condition: Expr) -> None:
+        self.model, self.axes, self.condition, n = model, axes, condition, len(model.states)
+        self.program = Program([condition], points=[model.axes[k].name for k in axes if k >= n])
+        self.at_samples = cell_predicates_within(model, axes)
         # Each state is followed on the smallest sub-grid that moves it. Along a state that only
         # shifts the solution, one cell serves for all.
         self.imagers: dict[Factor, FlowImager] = {}
         watched = [axis for axis in axes_in(model, [condition]) if axis < n]
+        self.followed_in: dict[int, Factor] = {}
         for state in sorted(watched, key=lambda state: -len(influences(model, state))):
-            if not any(state in factor.states for factor in self.imagers):
+            if state not in self.followed_in:
                 reads = sorted(influences(model, state))
                 states = tuple(axis for axis in reads if axis < n)
                 shifted = tuple(own for own in states if only_shifts(model, own))
                 factor = Factor(states, states, tuple(reads[len(states) :]), shifted)
                 self.imagers[factor] = FlowImager(model, factor)
+                self.followed_in |= dict.fromkeys(states, factor)
         self.watched = [model.states[state] for state in watched]
 
     def everywhere(self, progress: Reporter) -> Predicate:
-        count = math.prod(self.model.axes[axis].size for axis in self.axes)
+        count = size_of(self.model, self.axes)
         memory.require(count, "judging the way between samples")
         holds = np.empty(count, dtype=np.bool_)
         progress(Progress("between samples", 0, count))
@@ -100,12 +118,47 @@ class _Judge:
         for tile, flags in zip(tiles, teams.Team().map(_Judge.on, self, tiles), strict=True):
             holds[tile.start : tile.stop] = flags
             progress(Progress("between samples", tile.stop, count))
-        return Predicate(self.axes, holds)
+        return Flags(self.axes, holds)
+
+    def slice_by_slice(self, progress: Reporter) -> Predicate:
+        model = self.model
+        tubes = {factor: self._all_tubes(factor, progress) for factor in self.imagers}
+
+        def during(part: int, state: int) -> Ranges:
+            factor = self.followed_in[state]
+            axes = tuple(sorted({state, *factor.reads}))
+            memory.require(8 * (len(axes) + 4) * size_of(model, axes), "the way between samples")
+            index = index_from(model, axes, np.arange(size_of(model, axes)))
+            own = tubes[factor][part, :, factor.states.index(state)]
+            low, high = own[:, numbers_from(model, factor.reads, index)]
+            if state in factor.shifted:
+                low, high = _shifted(low, high, model.states[state].centres[index[state]])
+            return Ranges(axes, low, high)
+
+        states = [axis for axis in axes_in(model, [self.condition]) if axis < len(model.states)]
+        slices = ({state: during(part, state) for state in states} for part in range(SLICES))
+        return all_of([circuit_of(model, self.condition, ranges) for ranges in slices])
+
+    def _all_tubes(self, factor: Factor, progress: Reporter) -> Array:
+        """As `_Way.tubes`, for all pairs. They are unknown for one that is unsafe at its start."""
+        model, count = self.model, factor.size(self.model)
+        memory.require(16 * SLICES * len(factor.states) * count, "the way between samples")
+        tubes = np.full((SLICES, 2, len(factor.states), count), np.nan)
+        for at in range(0, count, _TILE):
+            progress(Progress("between samples", at, count))
+            pairs = np.arange(at, min(at + _TILE, count))
+            for predicate in cell_predicates_within(model, factor.reads):
+                index = index_from(model, factor.reads, pairs)
+                pairs = pairs[np.broadcast_to(predicate.at(model, index), pairs.shape)]
+            with np.errstate(all="ignore"):
+                tubes[..., pairs] = self.imagers[factor].tubes(
+                    Tile.of(model, factor, pairs), SLICES
+                )
+        return tubes
 
     def on(self, tile: range) -> Array:
         model = self.model
-        own = grid.indices([model.axes[axis] for axis in self.axes], np.array(tile))
-        index = dict(zip(self.axes, own, strict=True))
+        index = index_from(model, self.axes, np.array(tile))
         holds = np.ones(len(tile), dtype=np.bool_)
         for predicate in self.at_samples:
             holds &= predicate.at(model, index)
@@ -140,11 +193,14 @@ class _Judge:
                 low, high = (way.tubes[:, end, row][:, way.position[chosen]] for end in (0, 1))
                 if state in factor.shifted:
                     centres = model.states[state].centres[index[state][chosen]]
-                    low = np.nextafter(low + centres, -np.inf)
-                    high = np.nextafter(high + centres, np.inf)
+                    low, high = _shifted(low, high, centres)
                 values[model.states[state].name] = low, high
         proved = [self.program(piece)[0][0] == 1 for piece in inside_ranges(self.watched, values)]
         return np.asarray(np.all(proved, axis=(0, 1)))
+
+
+def _shifted(low: Array, high: Array, centres: Array) -> Bounds:
+    return np.nextafter(low + centres, -np.inf), np.nextafter(high + centres, np.inf)
 
 
 class _Way(NamedTuple):

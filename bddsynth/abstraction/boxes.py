@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
+from .elimination import Table, sum_of_products
 from .spans import on_axis
-from .structure import Factor
+from .structure import Factor, once_per_model, size_of
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class FactorBoxes:
             start = first[row] + model.numbers_on([state], cells=cells)
             first[row], count[row] = on_axis(model, state, start, start + count[row] - 1)
         return first, count
+
+    def exact_type(self, model: Model) -> Any:
+        """A type that holds the sum of all `volumes`."""
+        widest = math.prod(int(row.max()) for row in self.count)
+        pairs = size_of(model, self.factor.states + self.factor.inputs)
+        return np.int64 if widest * pairs < 2**63 else object
 
     def volumes(self, model: Model, pairs: slice, kind: Any) -> Array:
         """How many successors each pair has, summed over the cells that it stands for."""
@@ -75,27 +82,36 @@ class Abstraction:
     unenclosed: int = 0  # Pairs of the factors that are blocked because no enclosure was found.
     raised: tuple[str, ...] = ()  # Entries of a given bound that had to be raised.
 
-    def transitions(self) -> int:
-        """The number of triples (cell, input, successor), summed without listing the pairs."""
+    def transitions(self) -> int | None:
+        """The number of triples (cell, input, successor), summed without listing the pairs.
+
+        None if the factors are coupled too densely for that.
+        """
         model, sizes = self.model, grid.shape(self.model.axes)
         read = {axis for part in self.factors for axis in part.factor.states + part.factor.inputs}
         unread = math.prod(size for axis, size in enumerate(sizes) if axis not in read)
-        widest = math.prod(int(row.max()) for part in self.factors for row in part.count)
-        exact = np.int64 if widest * math.prod(sizes) < 2**63 else object
         if len(self.factors) == 1:
             (part,), tile = self.factors, 1 << 20
             tiles = (slice(at, at + tile) for at in range(0, part.count.shape[1], tile))
-            return unread * sum(int(part.volumes(model, own, exact).sum()) for own in tiles)
-        operands: list[Any] = []
+            kind = part.exact_type(model)
+            return unread * sum(int(part.volumes(model, own, kind).sum()) for own in tiles)
+        tables = []
         for part in self.factors:
-            volumes = part.volumes(model, slice(None), exact)
-            operands += [volumes.reshape(part.factor.shape(model), order="F"), part.factor.reads]
-        return unread * int(np.einsum(*operands, [], optimize="greedy"))
+            volumes = part.volumes(model, slice(None), part.exact_type(model))
+            axes = tuple(axis for axis in part.factor.reads if sizes[axis] > 1)
+            tables.append(Table(axes, volumes.reshape([sizes[axis] for axis in axes], order="F")))
+        total = sum_of_products(sizes, tables)
+        return None if total is None else unread * total
 
 
 def index_type(model: Model, factor: Factor | None = None) -> type[np.integer[Any]]:
     """The smallest type that holds a cell index and a count on every axis, or a factor's shifts."""
-    largest = max(grid.shape(model.states))
+    largest = _longest_axis(model)
     if largest >= 2**16 or (factor and factor.shifted):
         return np.int32
     return np.uint8 if largest < 2**8 else np.uint16
+
+
+@once_per_model
+def _longest_axis(model: Model) -> int:
+    return max(grid.shape(model.states))

@@ -20,9 +20,12 @@ from .affine import affine_imager
 from .boxes import Abstraction, FactorBoxes, index_type
 from .flows import FlowImager
 from .growth_bound import Growth
+from .limits import check_factors
 from .maps import MapImager
 from .one_way import OneWay
 from .passages import Passages, proved_boxes
+from .plant_alone import depends_on_safe_set as depends_on_safe_set
+from .plant_alone import plant_alone
 from .sieve import Sieve
 from .structure import Factor, Subsystem, find_factors
 from .tile import Blocks, Image, Imager, Tile
@@ -66,9 +69,11 @@ class _Result:
 
 
 def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
-    factors = find_factors(model)
-    memory.require(table_bytes(model, factors), "the successor boxes")
-    results = _of_factors(model, factors, progress, uncut=False)
+    """The boxes are computed from `plant_alone`, so they cannot depend on anything else."""
+    plant = plant_alone(model)
+    factors = find_factors(plant)
+    check_factors(plant, factors)
+    results = _of_factors(plant, factors, progress, uncut=False)
     return Abstraction(
         model,
         tuple(result.boxes for result in results),
@@ -82,7 +87,8 @@ def uncut_boxes(model: Model, factors: Sequence[Factor], progress: Reporter) -> 
     """The boxes of `abstract` for some of its factors, with the cells continued past the exits."""
     size = sum(8 * len(factor.writes) * factor.size(model) for factor in factors)
     memory.require(size, "the successor boxes beyond the exits")
-    return [result.boxes for result in _of_factors(model, factors, progress, uncut=True)]
+    results = _of_factors(plant_alone(model), factors, progress, uncut=True)
+    return [result.boxes for result in results]
 
 
 def _of_factors(
@@ -105,19 +111,6 @@ def _of_factors(
                 result, growth = proved_boxes(model, factor, partial(under, factor))
                 results.append(replace(result, raised=growth.raised))
     return results
-
-
-def depends_on_safe_set(model: Model) -> bool:
-    """Whether the boxes do: by the proof of a given bound, by an exit, or by the sieve."""
-    nonlinear = not all(Subsystem.of(model, factor).is_affine for factor in find_factors(model))
-    return model.has_exit or (nonlinear and (model.growth_bound is not None or not model.discrete))
-
-
-def table_bytes(model: Model, factors: list[Factor]) -> int:
-    return sum(
-        2 * len(factor.writes) * factor.size(model) * np.dtype(index_type(model, factor)).itemsize
-        for factor in factors
-    )
 
 
 def imager_for(

@@ -1,9 +1,7 @@
 """Bounds of an expression on every widened cell: what safe sets and costs are judged by."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -12,53 +10,66 @@ from ..language.expression import Expr
 from ..model import grid
 from ..model.grid import Axis, StateAxis, limit_indices
 from ..model.problem import Model
-from ..numerics.program import Bounds, Program
+from ..numerics.program import Program
 from ..runtime import memory
-from .structure import axes_in
+from .circuits import Ranges, circuit_of, flags_or_circuit
+from .predicates import Flags, Predicate
+from .structure import axes_in, once_per_model
+
+__all__ = [
+    "Predicate",
+    "cell_predicates",
+    "cell_predicates_within",
+    "conjuncts",
+    "region_predicates",
+    "surely",
+    "upper_bounds",
+]
 
 _TILE = 1 << 18
 
 
-@dataclass(frozen=True)
-class Predicate:
-    """A set of pairs that depends on some axes only."""
-
-    axes: tuple[int, ...]
-    holds: Array  # One flag for each point of those axes' grid, first axis fastest.
-
-    def at(self, model: Model, index: Mapping[int, Array]) -> Array:
-        """The flags of some points, given by their index along each axis."""
-        return self.holds[numbers_from(model, self.axes, index)]
-
-
-def numbers_from(model: Model, axes: Sequence[int], index: Mapping[int, Array]) -> Array:
-    """Numbers on the sub-grid of `axes`, from the index along each axis."""
-    strides = grid.strides([model.axes[axis].size for axis in axes])
-    terms = (index[axis] * stride for axis, stride in zip(axes, strides, strict=True))
-    return sum(terms, np.zeros_like(next(iter(index.values()))))
-
-
 def cell_predicates(model: Model) -> dict[str, Predicate]:
     """What must hold at the sampling instants, keyed by where the file states it."""
-    predicates = {}
+    return dict(_cell_predicates(model))
+
+
+def cell_predicates_within(model: Model, axes: Collection[int]) -> list[Predicate]:
+    """Those that read no other axes."""
+    by_first, allowed = _by_first_axis(model), set(axes)
+    near = (own for axis in (None, *axes) for own in by_first.get(axis, ()))
+    return [own for own in near if allowed.issuperset(own.axes)]
+
+
+@once_per_model
+def _by_first_axis(model: Model) -> Mapping[int | None, list[Predicate]]:
+    found: dict[int | None, list[Predicate]] = {}
+    for predicate in _cell_predicates(model).values():
+        found.setdefault(min(predicate.axes, default=None), []).append(predicate)
+    return found
+
+
+@once_per_model
+def _cell_predicates(model: Model) -> Mapping[str, Predicate]:
+    predicates: dict[str, Predicate] = {}
     for k, state in enumerate(model.states):
         if state.name in model.safe_ranges:
             low, high = model.safe_ranges[state.name]
             inside = (low <= state.widened[0]) & (state.widened[1] <= high)
-            predicates[f"safe.{state.name}"] = Predicate((k,), inside)
+            predicates[f"safe.{state.name}"] = Flags((k,), inside)
         if state.is_limited:  # No state is ever in the cells beyond.
             index, (first, last) = np.arange(state.size), limit_indices(state)
-            predicates[f"states.{state.name}.limits"] = Predicate(
+            predicates[f"states.{state.name}.limits"] = Flags(
                 (k,), (first <= index) & (index <= last)
             )
     for key, condition in model.safe_conditions.items():
-        predicates[key] = surely(model, condition)
+        predicates[key] = surely(model, condition, key)
     return predicates
 
 
-def region_predicates(model: Model, region: Expr) -> list[Predicate]:
+def region_predicates(model: Model, region: Expr, key: str = "goal") -> list[Predicate]:
     """A cell is in the region when it meets all of these. Each has a small grid of its own."""
-    return [surely(model, part) for part in conjuncts(region)]
+    return [surely(model, part, key) for part in conjuncts(region)]
 
 
 def conjuncts(condition: Expr) -> list[Expr]:
@@ -73,11 +84,20 @@ def conjuncts(condition: Expr) -> list[Expr]:
     return parts
 
 
-def surely(model: Model, condition: Expr) -> Predicate:
-    """Where the condition is proved on the whole widened cell."""
+def surely(model: Model, condition: Expr, key: str = "a condition") -> Predicate:
+    """Where the condition is proved on the whole widened cell. A refusal names it by `key`."""
     axes = axes_in(model, [condition])
-    may_fail = upper_bounds(1 - condition, [model.axes[axis] for axis in axes])
-    return Predicate(axes, may_fail < 0.5)  # Where it is undefined, it does not hold.
+
+    def flags() -> Predicate:
+        may_fail = upper_bounds(1 - condition, [model.axes[axis] for axis in axes])
+        return Flags(axes, may_fail < 0.5)  # Where it is undefined, it does not hold.
+
+    def circuit() -> Predicate:
+        states = (axis for axis in axes if axis < len(model.states))
+        cells = {k: Ranges((k,), *model.states[k].widened) for k in states}
+        return circuit_of(model, condition, cells)
+
+    return flags_or_circuit(model, key, axes, flags, circuit)
 
 
 def upper_bounds(expression: Expr, axes: Sequence[Axis]) -> Array:
@@ -116,22 +136,3 @@ def _pieces(axis: Axis) -> tuple[Array, Array, Array]:
     low = np.maximum(low[:, None] + shifts, axis.low).ravel()
     high = np.minimum(high[:, None] + shifts, axis.high).ravel()
     return np.repeat(cells, 3)[low <= high], low[low <= high], high[low <= high]
-
-
-def inside_ranges(
-    states: Sequence[StateAxis], values: dict[str, Bounds]
-) -> Iterator[dict[str, Bounds]]:
-    """Conditions see a periodic state inside its range, so a box on the seam is two boxes."""
-    periodic = [state for state in states if state.periodic]
-    for pieces in product(*(_two_pieces(state, *values[state.name]) for state in periodic)):
-        yield values | {state.name: piece for state, piece in zip(periodic, pieces, strict=True)}
-
-
-def _two_pieces(state: StateAxis, low: Array, high: Array) -> tuple[Bounds, Bounds]:
-    rounding = 2.0**-48 * (np.abs(low) + np.abs(high) + state.period)
-    low, high = low - rounding, high + rounding
-    shift = np.floor((low - state.low) / state.period) * state.period
-    low, high = low - shift, high - shift
-    first, crosses = (low, np.minimum(high, state.high)), high >= state.high
-    beyond = np.minimum(high - state.period, state.high)
-    return first, (np.where(crosses, state.low, low), np.where(crosses, beyond, first[1]))

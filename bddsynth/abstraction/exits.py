@@ -17,11 +17,16 @@ its successors are winning, so nothing is lost, and the predicate need not read 
 No input is chosen at the last sample, so a condition sees the one that is still held: the pair's.
 On the grid a new input may be chosen instead. So for a condition that reads inputs, the second
 case is asked only of the pairs that may leave, in one predicate for each other state with an exit.
+
+Where a condition spans several factors and their joint grid is large, the second case is proved on
+the hull of the box, and not cell by cell. That may prove less, so it too is asked only of the pairs
+that may leave.
 """
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -37,12 +42,13 @@ from ..runtime import memory
 from ..runtime.progress import Progress, Reporter, silent
 from .boxes import FactorBoxes
 from .build import uncut_boxes
-from .cellwise import Predicate, cell_predicates, conjuncts, inside_ranges, numbers_from, surely
-from .structure import axes_in, find_factors
+from .cellwise import cell_predicates, conjuncts, surely
+from .circuits import Ranges, circuit_of, flags_or_circuit
+from .predicates import Flags, Index, Predicate, all_of, any_of, index_from, numbers_from
+from .seams import inside_ranges
+from .structure import axes_in, find_factors, size_of
 
 _TILE = 1 << 17
-
-Index = Mapping[int, Array]  # Of some pairs, along each axis.
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,7 @@ class _Duty:
     beyond: Expr | None  # Must hold on the cells beyond an exit of these states.
     on_grid: Predicate | None  # Must hold on the others,
     if_leaving: int | None = None  # unless the box stays on the grid along this further state.
+    condition: Expr | None = None  # What `on_grid` stands for, unless that is a safe range.
 
     @property
     def watched(self) -> tuple[int, ...]:
@@ -74,18 +81,24 @@ def exit_predicates(model: Model, progress: Reporter = silent) -> dict[str, Pred
     if not duties:
         return {}
     watched = {state for duty in duties for state in duty.watched}
+    if any(duty.condition is not None for duty in duties):
+        watched.update(_exits(model))
     factors = [factor for factor in find_factors(model) if watched.intersection(factor.writes)]
     boxes = uncut_boxes(model, factors, progress)
     writers = {state: part for part in boxes for state in part.factor.writes}
     return {duty.key: _judged(model, duty, writers, progress) for duty in duties}
 
 
+def _exits(model: Model) -> list[int]:
+    return [k for k, state in enumerate(model.states) if any(state.exits)]
+
+
 def _duties(model: Model) -> Iterator[_Duty]:
     n = len(model.states)
-    exits = {k for k, state in enumerate(model.states) if any(state.exits)}
+    exits = set(_exits(model))
     at_samples = cell_predicates(model)
     for k, state in enumerate(model.states):
-        if state.name in model.safe_ranges and exits - {k}:
+        if state.name in model.safe_ranges and len(exits) > (k in exits):
             key = f"safe.{state.name}"
             yield _Duty(f"{key} beyond an exit", (k,), (), None, at_samples[key])
     for key, condition in model.safe_conditions.items():
@@ -97,16 +110,17 @@ def _duties(model: Model) -> Iterator[_Duty]:
             if not states:  # It holds for the pair's input already.
                 continue
             others = sorted(exits.difference(states))
-            cells = surely(model, part) if others else None
+            cells = surely(model, part, name) if others else None
             beyond = part if exits.intersection(states) else None
             if not inputs:
-                yield _Duty(f"{name} beyond an exit", states, (), beyond, cells)
+                within = part if others else None
+                yield _Duty(f"{name} beyond an exit", states, (), beyond, cells, None, within)
                 continue
             if beyond is not None:
                 yield _Duty(f"{name} beyond an exit", states, inputs, beyond, None)
             for other in others:
                 where = f"{name} beyond the exit of {model.states[other].name}"
-                yield _Duty(where, states, inputs, None, cells, other)
+                yield _Duty(where, states, inputs, None, cells, other, part)
 
 
 def _judged(
@@ -114,15 +128,77 @@ def _judged(
 ) -> Predicate:
     reads = (axis for state in duty.watched for axis in writers[state].factor.reads)
     axes = tuple(sorted({*duty.watched, *duty.inputs, *reads}))
-    count = math.prod(model.axes[axis].size for axis in axes)
+    flags = partial(_pair_by_pair, model, duty, axes, writers, progress)
+    is_one_factor = any(
+        {*writers[k].factor.states, *writers[k].factor.inputs} >= {*axes} for k in duty.watched
+    )
+    if is_one_factor:
+        return flags()
+    return flags_or_circuit(
+        model, duty.key, axes, flags, partial(_by_circuits, model, duty, writers)
+    )
+
+
+def _by_circuits(model: Model, duty: _Duty, writers: Mapping[int, FactorBoxes]) -> Predicate:
+    """For each exit: the pair's box does not pass it, or the condition is proved where it does."""
+    whole = {k: _ranges(model, k, *_all_spans(model, writers[k], k)) for k in duty.states}
+    parts: list[Predicate] = [Flags(own.axes, own.low <= own.high) for own in whole.values()]
+
+    def passing(state: int) -> Iterator[tuple[Flags, Ranges]]:
+        """For each exit: the pairs whose box is known not to pass it, and what is past it."""
+        axes, span = _all_spans(model, writers[state], state)
+        for past in _past_exits(model.states[state], span):
+            stays = (span.start <= span.end) & (past.start > past.end)
+            yield Flags(axes, stays), _ranges(model, state, axes, past)
+
+    if duty.beyond is not None:
+        for k in duty.states:
+            for stays, past in passing(k):
+                parts.append(any_of([stays, circuit_of(model, duty.beyond, whole | {k: past})]))
+    if duty.on_grid is not None:
+        assert duty.condition is not None  # A safe range reads one factor.
+        others = [k for k in _exits(model) if k not in whole and duty.if_leaving in (None, k)]
+        remains = all_of([stays for k in others for stays, _ in passing(k)])
+        parts.append(any_of([remains, circuit_of(model, duty.condition, whole)]))
+    return all_of(parts)
+
+
+def _all_spans(model: Model, part: FactorBoxes, state: int) -> tuple[tuple[int, ...], _Span]:
+    """The axes on which a state's span depends, and the span at each point of their grid."""
+    axes = tuple(sorted({state, *part.factor.reads}))
+    memory.require(8 * (len(axes) + 8) * size_of(model, axes), "the boxes beyond the exits")
+    return axes, _span(model, part, state, index_from(model, axes, np.arange(size_of(model, axes))))
+
+
+def _ranges(model: Model, state: int, axes: tuple[int, ...], span: _Span) -> Ranges:
+    """Nothing is proved on an empty span."""
+    low, high = np.where(span.start <= span.end, _widened(model.states[state], *span), np.nan)
+    return Ranges(axes, low, high)
+
+
+def _past_exits(axis: StateAxis, span: _Span) -> list[_Span]:
+    """The part of a span that is past each of the axis's exits. It may be empty."""
+    start, end = span
+    parts = _Span(start, np.minimum(end, -1)), _Span(np.maximum(start, axis.size), end)
+    return [part for part, is_exit in zip(parts, axis.exits, strict=True) if is_exit]
+
+
+def _pair_by_pair(
+    model: Model,
+    duty: _Duty,
+    axes: tuple[int, ...],
+    writers: Mapping[int, FactorBoxes],
+    progress: Reporter,
+) -> Predicate:
+    count = size_of(model, axes)
     memory.require(count, f"judging {duty.key}")
     holds = np.ones(count, dtype=np.bool_)
     failures = None if duty.on_grid is None else _Failures(model, duty.on_grid)
-    inputs = [axis.name for axis in model.inputs]
+    inputs = [model.axes[axis].name for axis in duty.inputs]
     program = None if duty.beyond is None else Program([duty.beyond], points=inputs)
     for at in range(0, count, _TILE):
         numbers = np.arange(at, min(at + _TILE, count))
-        index = dict(zip(axes, grid.indices([model.axes[a] for a in axes], numbers), strict=True))
+        index = index_from(model, axes, numbers)
         spans = {state: _span(model, writers[state], state, index) for state in duty.watched}
         fine = np.all([start <= end for start, end in spans.values()], axis=0)  # It has a box.
         if program is not None:
@@ -135,7 +211,7 @@ def _judged(
             fine &= ~fails
         holds[numbers] = fine
         progress(Progress("abstraction", int(numbers[-1]) + 1, count, duty.key))
-    return Predicate(axes, holds)
+    return Flags(axes, holds)
 
 
 def _span(model: Model, part: FactorBoxes, state: int, index: Index) -> _Span:
@@ -155,9 +231,7 @@ def _holds_beyond(
     """Whether the condition is proved on the part of the box that is past each exit."""
     holds, states = np.ones(len(index[duty.states[0]]), np.bool_), model.states
     for k in duty.states:
-        start, end = spans[k]
-        parts = _Span(start, np.minimum(end, -1)), _Span(np.maximum(start, states[k].size), end)
-        for part in (part for part, is_exit in zip(parts, states[k].exits, strict=True) if is_exit):
+        for part in _past_exits(states[k], spans[k]):
             chosen, values = np.flatnonzero(part.start <= part.end), dict[str, Bounds]()
             for axis in duty.states:
                 own = part if axis == k else spans[axis]
@@ -183,8 +257,11 @@ class _Failures:
         self._axes, axes = predicate.axes, [model.axes[axis] for axis in predicate.axes]
         # A span on a periodic axis starts in the first turn, and may end in the second.
         turns = [2 if isinstance(axis, StateAxis) and axis.periodic else 1 for axis in axes]
-        memory.require(16 * len(predicate.holds) * math.prod(turns), "judging the exits")
-        fails = np.tile(~predicate.holds.reshape(grid.shape(axes), order="F"), turns)
+        count = size_of(model, predicate.axes)
+        memory.require(16 * count * math.prod(turns), "judging the exits")
+        tiles = (np.arange(at, min(at + _TILE, count)) for at in range(0, count, _TILE))
+        holds = [predicate.at(model, index_from(model, self._axes, own)) for own in tiles]
+        fails = np.tile(~np.concatenate(holds).reshape(grid.shape(axes), order="F"), turns)
         self._sums = np.pad(fails, (1, 0)).astype(np.int64)
         for axis in range(len(axes)):
             np.cumsum(self._sums, axis=axis, out=self._sums)

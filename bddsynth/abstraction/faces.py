@@ -51,7 +51,7 @@ class Faces:
         self._step = Program(
             [*system.stopped(each("hull", *faces)), *each("hull", way, tube)],
             [entry.name for entry in box + way],
-            points=[axis.name for axis in model.inputs],
+            points=factor.input_names(model),
         )
 
     def __call__(self, tile: Tile, steps: int, slices: int) -> Enclosure:

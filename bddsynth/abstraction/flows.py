@@ -50,7 +50,7 @@ class FlowImager:
         system = Subsystem.of(model, factor)
         self._is_rough, self._names = is_rough(system), system.names
         self._scales = np.array([[model.states[state].step] for state in factor.states])
-        self._rates = Program(system.dynamics, points=[axis.name for axis in model.inputs])
+        self._rates = Program(system.dynamics, points=factor.input_names(model))
         self._taylor = Taylor(model, factor, whole_cell)
         many = factor.size(model) >= _MANY_PAIRS
         self._worth_halving, self._loose = _WORTH_HALVING[many], _LOOSE[many]

@@ -14,7 +14,7 @@ from ..model.problem import Model
 from ..numerics.matrices import Matrices, flow, round_up
 from ..numerics.program import Program
 from . import regions
-from .structure import Factor, Subsystem
+from .structure import Factor, Subsystem, influences_on_radius
 from .supremum import supremum
 from .tile import Image, Imager, Tile, cell_radii, input_bounds
 
@@ -101,7 +101,9 @@ def prove(model: Model, factor: Factor, region: Array, *, refuse: bool = False) 
     With `refuse`, a point of the region at which the bound is false is an error.
     """
     system = Subsystem.of(model, factor)
-    L = _per_combination(model, factor, _given(model))[:, list(system.rows)][..., factor.states]
+    block = _block(model, factor)
+    rows = [block.writes.index(row) for row in system.rows]
+    L = _given(model, block)[:, rows][..., [block.states.index(k) for k in factor.states]]
     raised = []
     fixed = partial(input_bounds, model, factor)
     for i, row in enumerate(system.rows):
@@ -150,13 +152,23 @@ def final_radius(model: Model, factor: Factor, growth: Growth) -> Array:
     The matrix may couple states that the dynamics do not. The proof needs the factor's own block
     only, but the method asks for the radius of the whole matrix, so the larger one is taken.
     """
-    n = len(model.states)
-    whole = Factor(tuple(range(n)), tuple(range(n)), tuple(range(n, len(model.axes))))
-    w = _disturbance_bound(model, whole, Subsystem.of(model, whole), _first_region(model, whole))
-    stated = _after_period(model, whole, _given(model), w)
-    rows = list(Subsystem.of(model, factor).rows)
-    own = _after_period(model, factor, growth.L, growth.w)
-    return np.maximum(own, _per_combination(model, factor, stated)[:, rows])
+    block = _block(model, factor)
+    w = _disturbance_bound(model, block, Subsystem.of(model, block), _first_region(model, block))
+    stated = _after_period(model, block, _given(model, block), w)
+    rows = [block.writes.index(row) for row in Subsystem.of(model, factor).rows]
+    return np.maximum(_after_period(model, factor, growth.L, growth.w), stated[:, rows])
+
+
+def _block(model: Model, factor: Factor) -> Factor:
+    """The part of the whole matrix that bears on a factor's radius.
+
+    Its rows are `writes` and its columns `states`. In these rows all other entries are 0, and by
+    `influences` the factor has every input that they read.
+    """
+    reached = influences_on_radius(model)
+    axes = set(factor.states).union(*(reached[state] for state in factor.writes))
+    states = tuple(sorted(axis for axis in axes if axis < len(model.states)))
+    return Factor(factor.writes if model.discrete else states, states, factor.inputs)
 
 
 def largest_radius(model: Model, factor: Factor, growth: Growth) -> Array:
@@ -192,27 +204,21 @@ def _after_period(model: Model, factor: Factor, L: Array, w: Array) -> Array:
     return round_up(gain.magnitude @ start + push.magnitude[..., 0], len(start))
 
 
-def _per_combination(model: Model, factor: Factor, by_input: Array) -> Array:
-    """Reduce the first axis from all inputs to the combinations that the factor reads."""
-    last = len(model.axes) - 1
-    split = by_input.reshape(*(axis.size for axis in reversed(model.inputs)), -1)
-    unread = [last - k for k in range(len(model.states), last + 1) if k not in factor.inputs]
-    return split.max(axis=tuple(unread)).reshape(-1, *by_input.shape[1:])
-
-
-def _given(model: Model) -> Array:
-    """The matrix as the file states it. Shape: (inputs, states, states)."""
+def _given(model: Model, block: Factor) -> Array:
+    """A block of the matrix as the file states it. Shape: (combinations, rows, columns)."""
     assert model.growth_bound is not None
-    inputs = {axis.name: v for axis, v in zip(model.inputs, model.input_values.T, strict=True)}
-    inputs["#"] = np.arange(model.input_count)  # Fixes the length also without inputs.
-    matrix = np.array([evaluate(row, inputs) for row in model.growth_bound])
-    signed = np.eye(len(matrix), dtype=bool)[..., None] & (not model.discrete)
+    inputs = {name: ends[0] for name, ends in input_bounds(model, block).items()}
+    entries = [[model.growth_bound[row][k] for k in block.states] for row in block.writes]
+    matrix = np.array([evaluate(row, inputs) for row in entries])
+    signed = np.equal.outer(block.writes, block.states)[..., None] & (not model.discrete)
     wrong = ~np.isfinite(matrix) | ((matrix < 0) & ~signed)
     if wrong.any():
-        row, column, number = np.argwhere(wrong)[0]
-        at = grid.describe(model.inputs, model.input_values[number]) or "all times"
+        i, j, number = np.argwhere(wrong)[0]
+        axes = [model.axes[axis] for axis in block.inputs]
+        at = grid.describe(axes, [inputs[axis.name][number] for axis in axes]) or "all times"
         raise ModelError(
-            f"growth_bound.matrix[{row}][{column}]: is {matrix[row, column, number]:g} at {at}, "
+            f"growth_bound.matrix[{block.writes[i]}][{block.states[j]}]: is "
+            f"{matrix[i, j, number]:g} at {at}, "
             "but must be a finite bound on the absolute value of a derivative"
         )
     return np.moveaxis(matrix, 2, 0)

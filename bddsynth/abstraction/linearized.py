@@ -53,7 +53,7 @@ class Linearized:
         self._units = np.ldexp(1.0, np.frexp([model.states[k].step for k in factor.states])[1])
         self._radii = cell_radii(model, factor) * whole_cell / self._units
         self._limits = np.array(system.limits).T / self._units
-        calm, inputs = system.calm(system.dynamics), [axis.name for axis in model.inputs]
+        calm, inputs = system.calm(system.dynamics), factor.input_names(model)
         slopes = [slope for row in jacobian(calm, system.names) for slope in row]
         self._tangent = Program(system.at([*calm, *slopes], named("p", n)), points=inputs)
         curved = _curvature(system)

@@ -23,7 +23,7 @@ class MapImager:
             for i, effect in enumerate(system.disturbance_effect):
                 spread = dot(system.calm(system.by_state[i]), offsets)
                 outputs[i] = apply("meet", outputs[i] + spread + effect, system.dynamics[i])
-        self._program = Program(outputs, points=[axis.name for axis in model.inputs])
+        self._program = Program(outputs, points=factor.input_names(model))
 
     def __call__(self, tile: Tile) -> Image:
         values = fixed_bounds(self._model, self._factor, tile.inputs)

@@ -26,7 +26,7 @@ class OneWay:
             axis, change = model.states[state], model.dynamics[state]
             if not axis.measurement_error:
                 change = increment(change, axis.name) if model.discrete else change
-                self._changes[state] = Program([change], points=[a.name for a in model.inputs])
+                self._changes[state] = Program([change], points=factor.input_names(model))
 
     def trim(self, state: int, tile: Tile, image: Image, start: Array, end: Array) -> None:
         """Narrow the indices of a state's first and last successor cell, in place."""

@@ -3,15 +3,17 @@
 Skipping a pair blocks it, which is always sound. So plain floating point is good enough here.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
-from ..numerics.plant import plant_of, successors
-from .cellwise import cell_predicates
-from .structure import Factor
-from .tile import Tile, input_bounds
+from ..numerics.plant import Plant, plant_of, successors
+from .cellwise import cell_predicates_within
+from .structure import Factor, disturbances_in
+from .tile import Tile
 
 _FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 2, 256
 _AGREEMENT = 0.05  # Of a cell, or of the distance by which a range is missed.
@@ -20,9 +22,8 @@ _AGREEMENT = 0.05  # Of a cell, or of the distance by which a range is missed.
 class Sieve:
     def __init__(self, model: Model, factor: Factor) -> None:
         self._model, self._factor = model, factor
-        self._safe = [
-            p for p in cell_predicates(model).values() if set(p.axes) <= set(factor.reads)
-        ]
+        self._safe = cell_predicates_within(model, factor.reads)
+        self._felt = disturbances_in(model, [model.dynamics[state] for state in factor.states])
 
     def is_safe(self, tile: Tile) -> Array:
         model, factor = self._model, self._factor
@@ -38,24 +39,18 @@ class Sieve:
 
         Runge-Kutta steps are halved until two results agree. Where they never do, the pair stays.
         """
-        model, rows = self._model, list(self._factor.states)
-        watched = [k for k in self._factor.gridded if not model.states[k].periodic]
+        model, factor = self._model, self._factor
+        watched = [k for k in factor.gridded if not model.states[k].periodic]
         low, high = np.array([model.bounds(model.states[k]) for k in watched]).reshape(-1, 2).T
         cells = np.array([model.states[k].step for k in watched])
-        starts = np.zeros((len(tile), len(model.states)))
-        starts[:, rows] = tile.centres.T
-        inputs, given = (
-            np.zeros((len(tile), len(model.inputs))),
-            input_bounds(model, self._factor, tile.inputs),
-        )
-        for k, axis in enumerate(model.inputs):
-            inputs[:, k] = given[axis.name][0] if axis.name in given else axis.values[0]
-        calm = np.tile([d.middle for d in model.disturbances], (len(tile), 1)).astype(float)
+        starts, columns = tile.centres.T, [factor.states.index(k) for k in watched]
+        inputs = grid.points([model.axes[axis] for axis in factor.inputs], tile.inputs).T
+        calm = np.tile([d.middle for d in self._felt], (len(tile), 1)).astype(float)
 
         stays, open_ = np.ones(len(tile), dtype=np.bool_), np.arange(len(tile))
-        plant, coarse = plant_of(model)._replace(substeps=_FEWEST_SUBSTEPS), np.full(1, np.nan)
+        plant, coarse = self._plant()._replace(substeps=_FEWEST_SUBSTEPS), np.full(1, np.nan)
         while len(open_) and watched and plant.substeps <= _MOST_SUBSTEPS:
-            ends = successors(plant, starts[open_], inputs[open_], calm[open_])[:, watched]
+            ends = successors(plant, starts[open_], inputs[open_], calm[open_])[:, columns]
             miss = (np.maximum(low - ends, ends - high) / cells).max(axis=1)
             doubt = (np.abs(ends - coarse) / cells).max(axis=1)
             agreed = doubt <= _AGREEMENT * np.maximum(miss, 1)
@@ -64,3 +59,15 @@ class Sieve:
             open_, coarse = open_[undecided], ends[undecided]
             plant = plant._replace(substeps=2 * plant.substeps)
         return stays
+
+    def _plant(self) -> Plant:
+        """The factor's states alone. In continuous time, no other state moves them."""
+        model, factor = self._model, self._factor
+        part = replace(
+            model,
+            states=tuple(model.states[state] for state in factor.states),
+            inputs=tuple(model.inputs[axis - len(model.states)] for axis in factor.inputs),
+            disturbances=tuple(self._felt),
+            dynamics=tuple(model.dynamics[state] for state in factor.states),
+        )
+        return plant_of(part)

@@ -1,13 +1,35 @@
 """Which state depends on which, read off the expressions."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 from ..language.calculus import increment, jacobian
 from ..language.expression import ZERO, Expr, apply, dot, number, substitute, variable
 from ..model.grid import shape
 from ..model.problem import Disturbance, Model
+
+T = TypeVar("T")
+
+WORD_BITS = 63  # Tables become BDDs through words of no more than this many bits.
+_MOST_NAMED = 12  # Axes in one message.
+
+
+def once_per_model(function: Callable[[Model], T]) -> Callable[[Model], T]:
+    """The result is kept as long as the model, so it must not refer to the model."""
+    known: WeakKeyDictionary[Model, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(model: Model) -> T:
+        if model not in known:
+            known[model] = function(model)
+        return known[model]
+
+    return remembered
 
 
 @dataclass(frozen=True)
@@ -41,15 +63,16 @@ class Factor:
     def size(self, model: Model) -> int:
         return math.prod(self.shape(model))
 
+    def input_names(self, model: Model) -> list[str]:
+        return [model.axes[axis].name for axis in self.inputs]
+
 
 def find_factors(model: Model) -> list[Factor]:
     n = len(model.states)
     shifting = {state for state in range(n) if only_shifts(model, state)}
-    reads = [influences(model, state) - shifting for state in range(n)]
-    groups: dict[frozenset[int], list[int]] = {}
-    for state in sorted(range(n), key=lambda state: -len(reads[state])):
-        home = next((axes for axes in groups if reads[state] <= axes), reads[state])
-        groups.setdefault(home, []).append(state)
+    gridded = cache(lambda axes: axes - shifting)
+    reads = [gridded(influences(model, state)) for state in range(n)]
+    groups = under_largest(reads)
     factors = [
         Factor(
             tuple(sorted(writes)),
@@ -62,39 +85,123 @@ def find_factors(model: Model) -> list[Factor]:
     return sorted(factors, key=lambda factor: factor.writes)
 
 
+def under_largest(
+    sets: Sequence[frozenset[int]], takes_others: Callable[[frozenset[int]], bool] = lambda _: True
+) -> dict[frozenset[int], list[int]]:
+    """The positions of the sets, each filed under the first of the largest sets that hold it."""
+    groups: dict[frozenset[int], list[int]] = {}
+    homes: dict[int, list[frozenset[int]]] = {}  # Those with a given member, in order.
+
+    def rarity(member: int) -> int:
+        return len(homes.get(member, ()))
+
+    for position in sorted(range(len(sets)), key=lambda position: -len(sets[position])):
+        own = sets[position]
+        near: Iterable[frozenset[int]] = groups
+        if own:
+            near = [own] if own in groups else homes.get(min(own, key=rarity), [])
+        home = next((other for other in near if own is other or own <= other), own)
+        if home not in groups and takes_others(home):
+            for member in home:
+                homes.setdefault(member, []).append(home)
+        groups.setdefault(home, []).append(position)
+    return groups
+
+
 def only_shifts(model: Model, state: int) -> bool:
     """Whether moving the start along this axis moves the whole solution by as much."""
-    axis = model.states[state]
-    changes = list(model.dynamics)
-    if model.discrete:
-        changes[state] = increment(changes[state], axis.name)
-    return not axis.is_limited and all(axis.name not in change.variables for change in changes)
+    axis, own = model.states[state], model.dynamics[state]
+    if axis.is_limited or _readers(model)[axis.name] > (axis.name in own.variables):
+        return False
+    return axis.name not in (increment(own, axis.name) if model.discrete else own).variables
+
+
+@once_per_model
+def _readers(model: Model) -> Mapping[str, int]:
+    """How many states' dynamics read each variable."""
+    return Counter(name for rate in model.dynamics for name in rate.variables)
 
 
 def influences(model: Model, state: int) -> frozenset[int]:
     """The axes on which a state's value at the next sampling instant depends, itself included."""
-    n = len(model.states)
-    found = _closure(model, state, [set(axes_in(model, [rate])) for rate in model.dynamics])
+    found = _by_dynamics(model)[state]
     if model.growth_bound is not None:  # Its radius is the same in every cell, but not input.
-        links = [
-            {*axes_in(model, [*row, rate]), *(j for j in range(n) if row[j] is not ZERO)}
-            for row, rate in zip(model.growth_bound, model.dynamics, strict=True)
-        ]
-        found |= {axis for axis in _closure(model, state, links) if axis >= n}
-    return frozenset(found)
-
-
-def _closure(model: Model, state: int, links: list[set[int]]) -> set[int]:
-    """In continuous time, influence passes along the links within one period."""
-    found = {state} | links[state]
-    for _ in [] if model.discrete else links:
-        found = found.union(*(links[axis] for axis in found if axis < len(links)))
+        found |= {axis for axis in influences_on_radius(model)[state] if axis >= len(model.states)}
     return found
 
 
+@once_per_model
+def _by_dynamics(model: Model) -> Sequence[frozenset[int]]:
+    return _closures(model, [axes_in(model, [rate]) for rate in model.dynamics])
+
+
+@once_per_model
+def influences_on_radius(model: Model) -> Sequence[frozenset[int]]:
+    """For each state, the axes that reach it through the dynamics or the given growth bound."""
+    assert model.growth_bound is not None
+    links = [
+        {*axes_in(model, [*row, rate]), *(j for j, entry in enumerate(row) if entry is not ZERO)}
+        for row, rate in zip(model.growth_bound, model.dynamics, strict=True)
+    ]
+    return _closures(model, links)
+
+
+def _closures(model: Model, links: Sequence[Collection[int]]) -> list[frozenset[int]]:
+    """In continuous time, influence passes along the links within one period."""
+    if model.discrete:
+        return [frozenset({state, *own}) for state, own in enumerate(links)]
+    closures: list[frozenset[int]] = []
+
+    def closure(state: int) -> frozenset[int]:
+        found, waiting = {state}, list(links[state])
+        while waiting:
+            if (axis := waiting.pop()) in found:
+                continue
+            if axis < state and state in closures[axis]:  # Each reaches the other.
+                return closures[axis]
+            found.update(closures[axis] if axis < state else [axis])
+            waiting += links[axis] if state < axis < len(links) else ()
+        return frozenset(found)
+
+    for state in range(len(links)):
+        closures.append(closure(state))
+    return closures
+
+
 def axes_in(model: Model, expressions: Sequence[Expr]) -> tuple[int, ...]:
-    names = set().union(*(expression.variables for expression in expressions))
-    return tuple(k for k, axis in enumerate(model.axes) if axis.name in names)
+    return tuple(k for k in _variables_in(model, expressions) if k < len(model.axes))
+
+
+def disturbances_in(model: Model, expressions: Sequence[Expr]) -> list[Disturbance]:
+    positions, first = _variables_in(model, expressions), len(model.axes)
+    return [model.disturbances[k - first] for k in positions if k >= first]
+
+
+def _variables_in(model: Model, expressions: Sequence[Expr]) -> list[int]:
+    names, positions = set().union(*(own.variables for own in expressions)), _positions(model)
+    return sorted(positions[name] for name in names if name in positions)
+
+
+@once_per_model
+def _positions(model: Model) -> Mapping[str, int]:
+    return {name: position for position, name in enumerate(model.variables)}
+
+
+def size_of(model: Model, axes: Iterable[int]) -> int:
+    """The points of these axes' joint grid."""
+    return math.prod(model.axes[axis].size for axis in axes)
+
+
+def bits_of(model: Model, axes: Iterable[int]) -> int:
+    """The BDD variables that name such a point."""
+    return sum(max((model.axes[axis].size - 1).bit_length(), 1) for axis in axes)
+
+
+def names_of(model: Model, axes: Iterable[int]) -> str:
+    """For a message."""
+    names = [model.axes[axis].name for axis in sorted(axes)]
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 @dataclass(frozen=True)
@@ -115,7 +222,7 @@ class Subsystem:
         rows = factor.writes if model.discrete else factor.states
         dynamics = [model.dynamics[row] for row in rows]
         names = [model.states[state].name for state in factor.states]
-        felt = [d for d in model.disturbances if any(d.name in f.variables for f in dynamics)]
+        felt = disturbances_in(model, dynamics)
         by_disturbance = jacobian(dynamics, [d.name for d in felt])
         by_state = jacobian(dynamics, names)
         limits = [model.states[state].limits for state in factor.states]

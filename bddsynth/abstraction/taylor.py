@@ -30,7 +30,7 @@ class Taylor:
         state, self._offsets = Reached.variables(n), named("e", n)
         step = taylor_step.step(system, self._scales.tolist(), whole_cell=whole_cell)
         carried = [entry.name for entry in state.flat()]
-        self._step = Program(step.flat(), carried, points=[axis.name for axis in model.inputs])
+        self._step = Program(step.flat(), carried, points=factor.input_names(model))
         self._part = Program(
             [
                 apply("meet", centre + dot(row, self._offsets) + remainder, box)

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
 from ..numerics.program import Bounds
-from .structure import Factor
+from .structure import Factor, disturbances_in
 
 
 @dataclass(frozen=True)
@@ -122,5 +122,6 @@ def cell_bounds(model: Model, factor: Factor, centres: Array, radii: Array) -> A
 
 def fixed_bounds(model: Model, factor: Factor, inputs: Array) -> dict[str, Bounds]:
     """What does not change in a period: the inputs' values and the disturbances' ranges."""
-    disturbances = {d.name: (d.low, d.high) for d in model.disturbances}
+    felt = disturbances_in(model, [model.dynamics[state] for state in factor.states])
+    disturbances = {d.name: (d.low, d.high) for d in felt}
     return input_bounds(model, factor, inputs) | disturbances

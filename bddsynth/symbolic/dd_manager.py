@@ -49,9 +49,13 @@ class DdManager(Manager):
         return self.bdd.ite(condition, then, otherwise)
 
     def and_exists(self, a: Function, b: Function, names: Sequence[str]) -> Function:
-        if has_cudd():
-            return backend.and_exists(a, b, names)
-        return self.bdd.exist(names, a & b)
+        if not names:
+            return a & b
+        if not has_cudd():
+            return self.bdd.exist(names, a & b)
+        if b == self.true:  # Given names, dd goes through all variables to make their cube.
+            return self.bdd.apply("exists", self.cube(dict.fromkeys(names, True)), a)
+        return backend.and_exists(a, b, names)
 
     def count(self, function: Function, variables: int) -> int:
         return int(self.bdd.count(function, variables))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
+from ..abstraction.structure import bits_of
 from ..runtime.progress import Progress, Reporter, silent
 from ..text import amount
 from .dd_manager import release_unused
@@ -16,6 +17,7 @@ from .encoding import Encoding
 from .manager import Function
 from .packages import warn_if_slow, within_budget
 from .predecessor import Predecessor
+from .stack import with_stack_for
 from .transitions import Step
 
 
@@ -39,12 +41,17 @@ def solve_game(
     """A cell is in a region when it meets all of the region's predicates."""
     warn_if_slow()
     progress(Progress("relation"))
-    try:
+
+    def play() -> FixedPoint:
         with ExitStack() as stack, within_budget():
             game = _Game(Predecessor(abstraction, safe, stack, progress), progress)
             targets = [game.pre.cells_of(region) for region in regions]
             getattr(game, abstraction.model.goal.kind)(*targets)
             return game.result
+
+    try:  # A bit of a state has up to three variables: of the cell, the box and its width.
+        model = abstraction.model
+        return with_stack_for(3 * bits_of(model, range(len(model.axes))), play)
     finally:
         release_unused()
 

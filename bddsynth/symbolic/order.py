@@ -18,7 +18,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..abstraction.boxes import Abstraction, FactorBoxes
+from ..abstraction.limits import too_many_bits
 from ..abstraction.structure import Factor, influences
+from ..errors import ModelError
 from ..model import grid
 from ..model.problem import Model
 from .encoding import Encoding
@@ -49,6 +51,10 @@ def choose_layout(abstraction: Abstraction) -> Layout:
     model = abstraction.model
     encodings = [_with_inputs(abstraction, groups) for groups in candidates(abstraction)]
     usual = Layout.of(abstraction, encodings[0])
+    class_bits = {state: len(usual.classes(state)) for state in usual.states}
+    for part in abstraction.factors:
+        if cause := too_many_bits(model, part.factor, class_bits):
+            raise ModelError(cause)
     if len(encodings) == 1 or model.cell_count * model.input_count < _FEWEST_PAIRS:
         return usual
     middle = model.input_count // 2 - model.input_count // 8  # The very middle is often at rest.

@@ -50,7 +50,7 @@ def warn_if_slow() -> None:
 
 
 @contextmanager
-def within_budget() -> Iterator[None]:
+def within_budget(purpose: str = "the BDDs of the safety game") -> Iterator[None]:
     """CUDD answers with a null pointer at its memory budget. `dd` words that in several ways."""
     try:
         yield
@@ -60,4 +60,4 @@ def within_budget() -> Iterator[None]:
         words = "NULL|(cofactor|compose|cube) failed|failed to"
         if not (isinstance(error, MemoryError) or re.search(words, str(error))):
             raise
-        raise memory.exceeded("the BDDs of the safety game") from None
+        raise memory.exceeded(purpose) from None

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
-from ..runtime import memory, settings, teams
+from ..runtime import interrupts, memory, settings, teams
 from ..runtime.progress import Progress, Reporter
 from ..runtime.staffing import assemble
 from .diagram import Leg
@@ -70,6 +70,7 @@ class Predecessor:
 
         As a `step` of a least fixed point, it gives only the cells that this adds.
         """
+        interrupts.check()
         memory.require(0, "the safety game")
         if self._starting and self._starting.done():
             self._starting.result()

@@ -6,6 +6,9 @@ reads is gone before the first step, and no combination of inputs is ever listed
 
 Which boxes are good does not depend on the input. So neighbouring parts can also be multiplied
 once and for all. That is done where the product is not much larger than the parts.
+
+Each step is a pass over a BDD of all axes, so a step for each of very many factors would take
+quadratic time. There, a product is also kept if it is narrow, as that of a chain is at any length.
 """
 
 from collections import Counter
@@ -14,9 +17,11 @@ from itertools import chain
 from operator import and_, or_
 from typing import NamedTuple
 
+from ..runtime import interrupts
 from .manager import Function, Manager
 
 _GROWTH = 1.5  # The most by which a product may be larger than its two parts together.
+_MANY_FACTORS, _NARROW = 64, 500  # The second in nodes for each bit of a box.
 
 
 class Part(NamedTuple):
@@ -28,6 +33,7 @@ class Part(NamedTuple):
 class Schedule:
     def __init__(self, manager: Manager, parts: Sequence[Part], *, keep_inputs: bool) -> None:
         self._manager = manager
+        self._narrow = _NARROW if sum(bool(part.boxes) for part in parts) >= _MANY_FACTORS else 0
         parts = [part._replace(inputs=[]) if keep_inputs else part for part in parts]
         self._readers = Counter(chain.from_iterable(part.inputs for part in parts))
         self._parts = self._joined([self._without_own_inputs(part) for part in parts])
@@ -40,6 +46,7 @@ class Schedule:
     def apply(self, boxes: Function) -> Function:
         """The cells, or the pairs, that lead to one of the boxes."""
         for part, done in zip(self._parts, self._done, strict=True):
+            interrupts.check()
             boxes = self._manager.and_exists(part.relation, boxes, done)
         return boxes
 
@@ -58,10 +65,12 @@ class Schedule:
         return before + after if both is None else [*before[:-1], both, *after[1:]]
 
     def _product(self, a: Part, b: Part) -> Part | None:
+        interrupts.check()
         shared, size = set(a.inputs) & set(b.inputs), self._manager.size
         own = {name for name in shared if self._readers[name] == 2}
         product = self._manager.and_exists(a.relation, b.relation, list(own))
-        if size(product) > _GROWTH * (size(a.relation) + size(b.relation)):
+        narrow = self._narrow * (len(a.boxes) + len(b.boxes))
+        if size(product) > max(_GROWTH * (size(a.relation) + size(b.relation)), narrow):
             return None
         self._readers.subtract(shared)
         rest = [name for name in dict.fromkeys(a.inputs + b.inputs) if name not in own]

@@ -4,23 +4,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..abstraction.cellwise import Predicate
-from .diagram import from_codes
+from ..abstraction.predicates import Flags, Predicate
+from .circuits import CircuitBdds, of_leaf
 from .encoding import Bit, Encoding, width
 from .manager import Function, Manager
 from .schedule import intersection
 
-_TILE_CELLS = 1 << 20
-
 
 def set_of(manager: Manager, encoding: Encoding, predicate: Predicate) -> Function:
-    """The points at which the predicate holds."""
-    names, holds, result = encoding.names_of(predicate.axes), predicate.holds, manager.false
-    for start in range(0, len(holds), _TILE_CELLS):
-        numbers = start + np.flatnonzero(holds[start : start + _TILE_CELLS])
-        codes = encoding.codes(predicate.axes, numbers)
-        result |= manager.load(from_codes(codes, np.ones(len(codes), np.int8), len(names)), names)
-    return result
+    """The points of the grid at which the predicate holds."""
+    if isinstance(predicate, Flags):
+        return of_leaf(manager, encoding, predicate.gates[0], [manager.false, manager.true])
+    gates = predicate.gates
+    holds = CircuitBdds(manager, encoding, gates).among(len(gates) - 1, np.array([False, True]))
+    return intersection([holds, *(on_grid(manager, encoding, axis) for axis in predicate.axes)])
 
 
 def pairs_of(manager: Manager, encoding: Encoding, predicates: Iterable[Predicate]) -> Function:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
+from ..runtime import interrupts
 from ..runtime.progress import Progress, Reporter, silent
 from .manager import Function, Manager
 from .relation import Layout, Shifts, box_of_pair, cells_of_box
@@ -33,6 +34,7 @@ class Transitions:
         self._last: tuple[Step | None, Function] = (None, manager.false)  # And its boxes.
         self._found: dict[Step, Function] = {}
         for done, part in enumerate(piece.factors):
+            interrupts.check()
             progress(Progress("relation", done, len(piece.factors)))
             factor = part.factor
             pairs = piece.share.pairs(model, factor) if piece.share else None
@@ -61,6 +63,7 @@ class Transitions:
         self.manager.tidy()
         bad = ~target
         for span, bits in self._spans:
+            interrupts.check()
             bad = self.manager.and_exists(span, bad, bits)
         return ~bad
 

@@ -17,9 +17,9 @@ from ..symbolic.fixed_points import FixedPoint
 from ..symbolic.walks import drawn
 from ..text import amount
 from .controller import Controller
-from .regions import borders_on_edges, safe_regions
+from .regions import borders_on_edges, is_empty, safe_regions
 
-_SAMPLES = 2000
+_SAMPLES, _MOST_VIEWS = 2000, 12
 _SUGGEST = "`bddsynth suggest` searches for a grid on which a controller exists."
 
 
@@ -40,7 +40,7 @@ def explain_empty(
 ) -> str:
     model, history, keys = abstraction.model, found.history, list(abstraction.model.goal.regions)
     lines = [f"No controller exists for {model.name} on this grid: the winning set is empty."]
-    impossible = [key for key, predicate in safe.items() if not predicate.holds.any()]
+    impossible = [key for key, predicate in safe.items() if is_empty(model, predicate)]
     if impossible or history[:1] == [0]:
         culprit = " or ".join(impossible) or "all the conditions of [safe] together"
         lines.append(
@@ -88,7 +88,7 @@ def _causes(
     model = abstraction.model
     with np.errstate(all="ignore"):
         views = [v for part in abstraction.factors for v in _views(model, part.factor, safe)]
-    views.sort(key=lambda view: -view.lost)
+    views = sorted(views, key=lambda view: -view.lost)[:_MOST_VIEWS]
     lines = [
         f"  {view.name}: {view.lost:.0%} of pairs leave its {view.room:,} safe cells; boxes are "
         f"{view.width:.1f} cells wide; a step moves it up to {view.move:.2g} cells"
@@ -113,7 +113,9 @@ def _views(model: Model, factor: Factor, safe: Mapping[str, Predicate]) -> list[
         state = model.states[axis]
         own = safe.get(f"safe.{state.name}")
         # A whole turn of a periodic state is a condition on no axis.
-        centres = state.centres[own.holds] if own and own.axes == (axis,) else state.centres
+        centres = state.centres
+        if own and own.axes == (axis,):
+            centres = centres[own.at(model, {axis: np.arange(state.size)})]
         if (kept := np.isfinite(image.low[row])).any():
             start = tile.centres[factor.states.index(axis), kept]
             low, high = image.low[row, kept] - state.margin, image.high[row, kept] + state.margin

@@ -1,43 +1,50 @@
-"""Sizes, and estimates of memory and time."""
+"""Sizes, and estimates of memory and time.
 
-import math
+They rest on the factors, since the size of the whole grid says little about its BDDs.
+"""
+
+import threading
 import time
 import warnings
-from contextlib import suppress
+from concurrent.futures import CancelledError
 from typing import Any
 
 import numpy as np
 
-from ..abstraction.build import Job, imager_for, table_bytes, tile_boxes
-from ..abstraction.structure import Factor, Subsystem, find_factors
-from ..errors import BddsynthError
+from ..abstraction.build import Job, imager_for, tile_boxes
+from ..abstraction.limits import check_factors, table_bytes, too_many_bits
+from ..abstraction.structure import Factor, Subsystem, find_factors, size_of
+from ..errors import BddsynthError, NoControllerError
 from ..model import grid
 from ..model.problem import Model
-from ..runtime import memory, settings
-from ..runtime.progress import Progress
+from ..runtime import interrupts, memory, settings
 from ..symbolic.encoding import width
 from ..symbolic.packages import package
+from .listing import too_large_to_list
 from .solving import synthesize
 
 #: Rounded from the benchmark's peaks. In the safety game, BDD sizes can differ widely from this.
-_PROGRAM_BYTES, _BDD_BYTES_PER_FACTOR_PAIR, _BDD_BYTES_PER_PAIR = 300e6, 60, 5
+_PROGRAM_BYTES, _BDD_BYTES_PER_FACTOR_PAIR, _BDD_BYTES_PER_PAIR = 300_000_000, 60, 5
 _GAME_BYTES_PER_WINNING_PAIR, _GAME_BYTES_PER_NODE = 220, 24
 
 
-#: In the game on BDDs, likewise: for each pair of the factors, and for each pair of the grid.
+#: In the game on BDDs, likewise: for each pair of the factors, and for each pair in play.
 _SECONDS_PER_FACTOR_PAIR, _SECONDS_PER_PAIR = 1e-6, 0.15e-6
+_SECONDS_PER_FACTOR = 1.5e-3
 _SAMPLE_SECONDS, _TRIAL_SECONDS = 0.25, 3.0
-
-
-class _TooLongError(Exception):
-    pass
+_MOST_SAMPLED = 6  # Factors.
 
 
 def estimate(model: Model) -> dict[str, Any]:
     factors = find_factors(model)
-    sizes = [math.prod(factor.shape(model)) for factor in factors]
+    sizes = [factor.size(model) for factor in factors]
     pairs, boxes = model.cell_count * model.input_count, table_bytes(model, factors)
-    bdds = _BDD_BYTES_PER_FACTOR_PAIR * sum(sizes) + _BDD_BYTES_PER_PAIR * pairs
+    bdds = _BDD_BYTES_PER_FACTOR_PAIR * sum(sizes) + _BDD_BYTES_PER_PAIR * _in_play(model, factors)
+    try:
+        check_factors(model, factors)
+        seconds, refusal = _seconds(model, factors), None
+    except BddsynthError as error:  # Such as a false growth bound.
+        seconds, refusal = None, str(error)
     return {
         "model": model.name,
         "states": model.cell_count,
@@ -53,46 +60,79 @@ def estimate(model: Model) -> dict[str, Any]:
                 "writes": [model.axes[axis].name for axis in factor.writes],
                 "reads": [model.axes[axis].name for axis in factor.reads],
                 "pairs": size,
-                "affine": Subsystem.of(model, factor).is_affine,
+                "affine": None
+                if too_many_bits(model, factor)
+                else Subsystem.of(model, factor).is_affine,
             }
             for factor, size in zip(factors, sizes, strict=True)
         ],
         "costs": list(model.costs),
         "scenarios": list(model.scenarios),
-        "seconds": _seconds(model, factors),
+        "seconds": seconds,
+        "refusal": refusal,
+        "too_large_to_list": too_large_to_list(model),
         "bytes": {
             "boxes": boxes,
-            "safety": int(_PROGRAM_BYTES + boxes + bdds),
+            "safety": _PROGRAM_BYTES + boxes + bdds,
             "games_per_winning_pair": _GAME_BYTES_PER_WINNING_PAIR,
-            "games_at_most": int(_PROGRAM_BYTES)
+            "games_at_most": _PROGRAM_BYTES
             + (_GAME_BYTES_PER_WINNING_PAIR + _GAME_BYTES_PER_NODE) * pairs,
             "limit": memory.limit(),
         },
     }
 
 
-def _seconds(model: Model, factors: list[Factor]) -> dict[str, float] | None:
+def _in_play(model: Model, factors: list[Factor]) -> int:
+    """The pairs that the game's BDDs must tell apart, by a rule of thumb.
+
+    Factors that share an input are bound together in every set, so the two largest that read an
+    input count by their joint grid. Others count by their own, with the states that only shift.
+    """
+    spans = [frozenset(factor.states + factor.inputs) for factor in factors]
+    readers: dict[int, list[frozenset[int]]] = {}
+    for span in sorted(spans, key=lambda span: -size_of(model, span)):
+        for axis in (axis for axis in span if axis >= len(model.states)):
+            readers.setdefault(axis, []).append(span)
+    joint = {own[0] | own[1] for own in readers.values() if len(own) > 1}
+    return max(sum(size_of(model, axes) for axes in group) for group in (spans, joint))
+
+
+def _seconds(model: Model, factors: list[Factor]) -> dict[str, float]:
     """The boxes are timed on a sample. The game is timed if it is short, and else goes by sizes."""
-    try:
-        boxes = sum(_box_seconds(model, factor) for factor in factors)
-    except BddsynthError:  # Such as a false growth bound, which `run` explains.
-        return None
+    boxes = _all_box_seconds(model, factors)
     game = _SECONDS_PER_FACTOR_PAIR * sum(factor.size(model) for factor in factors)
-    game += _SECONDS_PER_PAIR * model.cell_count * model.input_count
-    started = time.perf_counter()
-
-    def watch(_: Progress) -> None:
-        if time.perf_counter() - started > _TRIAL_SECONDS:
-            raise _TooLongError
-
+    game += _SECONDS_PER_PAIR * _in_play(model, factors) + _SECONDS_PER_FACTOR * len(factors)
     if boxes + game < _TRIAL_SECONDS:
-        try:
-            with warnings.catch_warnings(action="ignore"), suppress(BddsynthError):
-                synthesize(model, progress=watch)
-            game = max(time.perf_counter() - started - boxes, 0.01)
-        except _TooLongError:
-            game = 2 * _TRIAL_SECONDS
+        game = max(_trial(model) - boxes, 0.01)
     return {"abstraction": boxes, "safety": game, "total": boxes + game}
+
+
+def _trial(model: Model) -> float:
+    """The seconds that a synthesis takes. One that is cut short counts as half done at most."""
+    started, is_late = time.perf_counter(), threading.Event()
+    timer = threading.Timer(_TRIAL_SECONDS, is_late.set)
+    timer.start()
+    try:
+        with warnings.catch_warnings(action="ignore"), interrupts.until(is_late):
+            synthesize(model, progress=lambda _: interrupts.check())
+    except NoControllerError:
+        pass
+    except CancelledError:
+        return 2 * (time.perf_counter() - started)
+    finally:
+        timer.cancel()
+    return time.perf_counter() - started
+
+
+def _all_box_seconds(model: Model, factors: list[Factor]) -> float:
+    """The largest factors are timed. The others are cut into runs, and one stands for a run."""
+    ordered = sorted(factors, key=lambda factor: -factor.size(model))
+    seconds = sum(_box_seconds(model, factor) for factor in ordered[:_MOST_SAMPLED])
+    if rest := ordered[_MOST_SAMPLED:]:
+        length = -(-len(rest) // _MOST_SAMPLED)
+        runs = (rest[at : at + length] for at in range(0, len(rest), length))
+        seconds += sum(len(run) * _box_seconds(model, run[len(run) // 2]) for run in runs)
+    return seconds
 
 
 def _box_seconds(model: Model, factor: Factor) -> float:

@@ -6,18 +6,22 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ..abstraction.cellwise import Predicate, cell_predicates, region_predicates
+from ..abstraction.predicates import Flags, leaves
 from ..arrays import Array
 from ..errors import ModelError
 from ..language.expression import Expr, apply, evaluate, number, variable
 from ..model import grid
 from ..model.grid import StateAxis
 from ..model.problem import Model
+from ..runtime import memory
 from ..symbolic.diagram import Diagram, count_points, to_points
 from ..symbolic.encoding import Encoding
-from ..symbolic.packages import new_manager
+from ..symbolic.packages import new_manager, within_budget
 from ..symbolic.sets import cells_of
+from ..symbolic.stack import with_stack_for
 
 _MOST_NAMED = 6  # Of the borders in one message.
+_MOST_AXES = 12
 _CONDITIONS = ("min", "max", "le", "lt")
 
 
@@ -25,7 +29,7 @@ def goal_regions(model: Model) -> list[list[Predicate]]:
     """For each region, what its safe cells meet. One that has none is refused."""
     regions, safe = [], list(cell_predicates(model).values()) if model.goal.regions else []
     for key, region in model.goal.regions.items():
-        own = region_predicates(model, region)
+        own = region_predicates(model, region, key)
         if not count_cells(model, own):
             cause = f"{key}: holds no whole cell. {_what_to_change(model, own)}"
             raise ModelError(" ".join([cause, *borders_on_edges(model, {key: region})]))
@@ -41,6 +45,12 @@ def count_cells(model: Model, predicates: Iterable[Predicate]) -> int:
     """The cells at which some input meets all the predicates."""
     encoding, diagram = _cells(model, predicates)
     return count_points(diagram, len(encoding.bits))
+
+
+def is_empty(model: Model, predicate: Predicate) -> bool:
+    if isinstance(predicate, Flags):
+        return not predicate.holds.any()
+    return not count_cells(model, [predicate])
 
 
 def list_cells(model: Model, predicates: Iterable[Predicate]) -> Array:
@@ -116,25 +126,44 @@ def _touched(axis: StateAxis, condition: Expr, wanted: bool) -> Iterator[tuple[f
 
 
 def _cells(model: Model, predicates: Iterable[Predicate]) -> tuple[Encoding, Diagram]:
-    encoding = Encoding.of(grid.shape(model.axes), [[axis] for axis in range(len(model.axes))])
-    manager, own = (
-        new_manager([bit.name for bit in encoding.bits]),
-        encoding.of_first(len(model.states)),
-    )
-    cells = cells_of(manager, encoding, len(model.states), predicates)
-    return own, manager.store(cells, [bit.name for bit in own.bits])
+    predicates, states = list(predicates), len(model.states)
+    encoding = Encoding.of(grid.shape(model.axes), [[axis] for axis in _order(model, predicates)])
+    own = encoding.of_first(states)
+
+    def work() -> Diagram:
+        is_light = all(isinstance(predicate, Flags) for predicate in predicates)
+        budget = None if is_light else max(memory.limit() - memory.in_use(), 1)
+        manager = new_manager(encoding.names, budget)
+        return manager.store(cells_of(manager, encoding, states, predicates), own.names)
+
+    with within_budget("the BDDs of the safe set and the goal's regions"):
+        return own, with_stack_for(len(encoding.bits), work)
+
+
+def _order(model: Model, predicates: list[Predicate]) -> list[int]:
+    """An input comes right after the states that it is judged with, so it is soon done with."""
+    n, after = len(model.states), dict[int, int]()
+    for leaf in (leaf for predicate in predicates for leaf in leaves(predicate)):
+        if states := [axis for axis in leaf.axes if axis < n]:
+            for axis in leaf.axes[len(states) :]:
+                after[axis] = max(after.get(axis, 0), states[-1])
+    return sorted(range(len(model.axes)), key=lambda axis: after.get(axis, axis))
 
 
 def _what_to_change(model: Model, region: list[Predicate]) -> str:
     """Name the axes on which the region is too narrow, if some are by themselves."""
     states = sorted({axis for part in region for axis in part.axes})
-    narrow = [k for k in states if not count_cells(model, [p for p in region if p.axes == (k,)])]
+    inside: dict[int, Array] = {}
+    for part in region:
+        if isinstance(part, Flags) and len(part.axes) == 1:
+            inside[part.axes[0]] = part.holds & inside.get(part.axes[0], True)
+    narrow = [k for k in sorted(inside) if not inside[k].any()]
     if not states:
         return "Its condition is false everywhere."
     cells = "; ".join(
         f"those of {axis.name} are {2 * axis.radius:.6g} wide, and run from "
         f"{axis.edges[0]:g} to {axis.edges[1]:g}"
-        for axis in (model.states[k] for k in narrow or states)
+        for axis in (model.states[k] for k in (narrow or states)[:_MOST_AXES])
     )
     return (
         f"A cell counts only if it lies inside without touching the border: {cells}. "

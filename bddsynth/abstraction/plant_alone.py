@@ -1,0 +1,34 @@
+"""The part of a model from which its successor boxes are computed."""
+
+from dataclasses import replace
+
+from ..model.goal import Goal
+from ..model.problem import Model
+from .limits import too_many_bits
+from .structure import Subsystem, find_factors
+
+_OF_THE_TASK = ("name", "description", "goal", "costs", "scenarios")
+
+
+def plant_alone(model: Model) -> Model:
+    """The model without what has no bearing on its boxes.
+
+    A model travels to workers as its document, so that loses the same tables.
+    """
+    plant = replace(model, name="model", description="", goal=Goal(), costs={}, scenarios={})
+    dropped = set(_OF_THE_TASK)
+    if not depends_on_safe_set(model):
+        plant = replace(plant, safe_ranges={}, safe_conditions={}, between_samples=False)
+        dropped.add("safe")
+    return replace(plant, document={k: v for k, v in model.document.items() if k not in dropped})
+
+
+def depends_on_safe_set(model: Model) -> bool:
+    """Whether the boxes do: by an exit, by the proof of a given bound, or by the sieve."""
+    if model.has_exit or model.growth_bound is not None:
+        return True
+    # A factor that can never have boxes may be too large even to be differentiated.
+    return not model.discrete and not all(
+        too_many_bits(model, factor) or Subsystem.of(model, factor).is_affine
+        for factor in find_factors(model)
+    )
