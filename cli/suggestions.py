@@ -5,7 +5,7 @@ import shlex
 from typing import Any
 
 from bddsynth.suggestion.search import Findings, Suggestion
-from bddsynth.text import counted, duration
+from bddsynth.text import amount, counted, duration
 
 from .console import say, tell
 
@@ -24,7 +24,7 @@ def show(findings: Findings, model: list[str]) -> None:
         for setting in _settings(own):
             say(f"  {setting}")
         text = (
-            f"{own.winning_states:,} cells win, {own.share:.0%} of the safe set, "
+            f"{amount(own.winning_states)} cells win, {own.share:.0%} of the safe set, "
             f"in {duration(own.seconds)}."
         )
         if widened := _widened(own):
@@ -42,7 +42,7 @@ def failure(findings: Findings) -> str:
         times, cells, widths = (
             [own[key] for own in tried] for key in ("sampling_time", "cells", "widened")
         )
-        lines[0] += f", with {min(cells):,} to {max(cells):,} cells"
+        lines[0] += f", with {amount(min(cells))} to {amount(max(cells))} cells"
         if min(times) < max(times):
             lines[0] += f", sampling times from {min(times):g} to {max(times):g}"
         if max(widths) > 1:

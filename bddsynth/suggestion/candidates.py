@@ -20,9 +20,11 @@ from .settings import Freedom, Setting
 _LONGER, _WIDER, _FINER = range(-8, 11), range(3), range(-3, 13)
 _SAMPLES, _FEWEST_CELLS = 400, 5
 _LEAST_MOVE, _MOST_MOVE = 2.0, 0.25  # In cells, and as a share of the room.
+_MOST_NUDGED = 12  # States that are also tried finer by themselves.
 _CHEAP = 1500  # Cells. A grid that is smaller still is hardly any faster.
 _STILL_GROWING = 1.3  # By this factor, for a step that is twice as long.
 _REGION_SAMPLES, _CELLS_ACROSS = 100_000, {"reach": 3, "patrol": 3, "settle": 8}
+_REGION_NUMBERS = 2_000_000  # The most coordinates of all those samples.
 
 
 def ranked(freedom: Freedom) -> list[Setting]:
@@ -57,7 +59,10 @@ def _scored(
             continue
         slow = np.log2(_LEAST_MOVE * steps / moves).clip(0, 4).sum()
         coarse = np.log2(np.maximum(steps / largest_steps, 1)).sum()
-        doubt, size = float(slow + coarse + 1.5 * fast), math.log2(math.prod(cells) + _CHEAP)
+        doubt, size = (
+            float(slow + coarse + 1.5 * fast),
+            float(np.logaddexp2(freedom.log_cells(setting), math.log2(_CHEAP))),
+        )
         yield setting, size + 1.5 * doubt + 0.4 * freedom.change(setting)
 
 
@@ -65,7 +70,8 @@ def _shapes(freedom: Freedom, moves: Array) -> set[tuple[int, ...]]:
     """The written proportions, those in which all states move alike, and their neighbours."""
     free, n = np.array(freedom.may_refine), len(moves)
     balanced = np.round(np.log2(moves.max() / moves)).clip(0, 6).astype(np.int64)
-    nudges = np.vstack([np.zeros(n, np.int64), np.eye(n, dtype=np.int64)])
+    slowest = np.argsort(moves, kind="stable")[:_MOST_NUDGED, None]
+    nudges = np.vstack([np.zeros(n, np.int64), np.arange(n) == slowest])
     return {
         tuple(((shape + level + nudge) * free).tolist())
         for shape, level, nudge in product((0 * balanced, balanced), _FINER, nudges)
@@ -106,7 +112,8 @@ def _room(model: Model, state: int) -> float:
 def _narrowest_regions(model: Model) -> Array:
     """The least extent of the goal's regions along each state, judged from random points."""
     edges, random = np.array([axis.edges for axis in model.states]), np.random.default_rng(0)
-    points = random.uniform(edges[:, 0], edges[:, 1], (_REGION_SAMPLES, len(edges)))
+    count = min(_REGION_SAMPLES, _REGION_NUMBERS // len(edges))
+    points = random.uniform(edges[:, 0], edges[:, 1], (count, len(edges)))
     values = {axis.name: column for axis, column in zip(model.states, points.T, strict=True)}
     extents = np.full(len(edges), np.inf)
     for region in model.goal.regions.values():

@@ -22,11 +22,14 @@ from ..model import grid
 from ..model.problem import Model
 from ..synthesis.ranks import all_below
 
+MOST_PAIRS = 1 << 21
 _TILE, _MOST_CORNERS = 1 << 12, 4
 
 
 def is_hopeless(model: Model, tick: Callable[[], None]) -> bool:
-    """`tick` is called now and then."""
+    """False if nothing is known, as on a grid too large to list. `tick` is called now and then."""
+    if model.cell_count * model.input_count > MOST_PAIRS:
+        return False
     corners = islice(product(*((d.low, d.high) for d in model.disturbances)), _MOST_CORNERS)
     for corner in corners:
         fixed = tuple(

@@ -10,17 +10,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..abstraction.cellwise import cell_predicates
+from ..abstraction.structure import Factor, find_factors, size_of
 from ..errors import InputError, MemoryLimitError, ModelError, NoControllerError
 from ..loading.files import edited
+from ..model.problem import Model
 from ..runtime.progress import Progress, Reporter, silent
 from ..synthesis.regions import count_cells
 from ..synthesis.solving import synthesize
 from .candidates import ranked
-from .hopeless import is_hopeless
+from .hopeless import MOST_PAIRS, is_hopeless
 from .settings import Freedom, Setting
 
 _HOPELESS_PAIRS, _HOPELESS_SHARE = 60_000, 0.15  # Of the time.
 _LONGEST_TRY = 0.4  # Of the time.
+_HUGE = 1e100  # Keeps sizes within a float.
+_FEW_PAIRS = 10**9
 
 
 @dataclass(frozen=True)
@@ -55,14 +59,23 @@ def suggest(
     return search.findings
 
 
+def _groups(model: Model) -> list[Factor]:
+    """The whole grid as one, or its factors if its size says nothing about the time."""
+    if model.cell_count * model.input_count > _FEW_PAIRS:
+        return find_factors(model)
+    states = tuple(range(len(model.states)))
+    return [Factor(states, states, tuple(range(len(states), len(model.axes))))]
+
+
 class _Search:
     def __init__(self, freedom: Freedom, seconds: float, progress: Reporter) -> None:
         self.freedom, self.seconds, self.progress = freedom, seconds, progress
         self.started, self.findings = time.monotonic(), Findings()
         self.deadline = self.started + seconds
-        self.times: list[tuple[float, float, int]] = []  # Cells, seconds and `longer` of each try.
+        self.times: list[tuple[float, float, int]] = []  # Size, seconds and `longer` of each try.
         self.done: set[Setting] = set()
         self.best: Setting | None = None
+        self.groups = _groups(freedom.model)
 
     def run(self) -> None:
         written = Setting(0, 0, (0,) * len(self.freedom.keys))
@@ -86,17 +99,22 @@ class _Search:
         self.deadline = min(self.deadline, time.monotonic() + max(spent, self.seconds / 15))
         for setting in sorted(candidates, key=self.freedom.change):
             assert self.best is not None
-            most = 4 * max(math.prod(self.freedom.cells(self.best)), 5000)
+            most = 4 * max(self.size(self.best), 5000)
             if self.freedom.change(setting) >= self.freedom.change(self.best):
                 return
-            if math.prod(self.freedom.cells(setting)) <= most:
+            if self.size(setting) <= most:
                 self.attempt(setting)
+
+    def size(self, setting: Setting) -> float:
+        """What the time of a try goes by: about the cells of its groups of states."""
+        cells = self.freedom.cells(setting)
+        return sum(min(math.prod(cells[k] for k in own.states), _HUGE) for own in self.groups)
 
     def is_content(self) -> bool:
         return bool(self.findings.found) and not self.findings.found[0].missed
 
     def attempt(self, setting: Setting) -> None:
-        cells, started = math.prod(self.freedom.cells(setting)), time.monotonic()
+        cells, started = self.size(setting), time.monotonic()
         allowed = min(self.deadline - started, max(_LONGEST_TRY * self.seconds, 1))
         if not self.done:  # The first try also compiles the loops.
             allowed = self.deadline - started
@@ -152,7 +170,8 @@ class _Search:
             seconds * (cells / size) ** (1 if size > 20_000 else 0.6)
             for size, seconds, _ in largest
         ]
-        return statistics.median(guesses or [cells * self.freedom.model.input_count * 1e-7])
+        inputs = max(size_of(self.freedom.model, own.inputs) for own in self.groups)
+        return statistics.median(guesses or [cells * min(inputs, _HUGE) * 1e-7])
 
     def is_hopeless(self, written: Setting) -> bool:
         """On the finest even refinement that is cheap."""
@@ -160,9 +179,10 @@ class _Search:
             self.freedom.model,
             min(time.monotonic() + _HOPELESS_SHARE * self.seconds, self.deadline),
         )
-        power = math.floor(
-            math.log2(_HOPELESS_PAIRS / (model.cell_count * model.input_count)) / len(model.states)
-        )
+        if model.input_count * 2 ** len(model.states) > MOST_PAIRS:
+            return False
+        excess = math.log2(model.cell_count * model.input_count) - math.log2(_HOPELESS_PAIRS)
+        power = math.floor(-excess / len(model.states))
         with suppress(_TimeUpError, ModelError, MemoryLimitError):
             setting = written._replace(finer=(min(power, 6),) * len(model.states))
             return is_hopeless(

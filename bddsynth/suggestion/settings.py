@@ -85,6 +85,10 @@ class Freedom:
         factors = zip(self.model.states, setting.finer, self.widening(setting), strict=True)
         return [axis.size * 2.0**finer * wider for axis, finer, wider in factors]
 
+    def log_cells(self, setting: Setting) -> float:
+        """The binary logarithm of all cells, whose number may be beyond a float."""
+        return sum(map(math.log2, self.cells(setting)))
+
     def overrides(self, setting: Setting) -> dict[str, Any]:
         changes: dict[str, Any] = (
             {"sampling_time": _tidy(self.sampling_time(setting))} if setting.longer else {}
