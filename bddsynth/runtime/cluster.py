@@ -4,7 +4,6 @@ A task travels as bytes inside a function that needs nothing of ours. So the sch
 have bddsynth, and a worker opens the bytes only once it has shown the same code as the client.
 """
 
-import hashlib
 import pickle
 import threading
 import time
@@ -12,12 +11,12 @@ import uuid
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from typing import Any, TypeVar, cast
 
 from ..errors import BddsynthError, InputError
 from . import settings
+from .source import fingerprint
 from .teams import Team, in_order, on_one_core
 
 T = TypeVar("T")
@@ -100,15 +99,6 @@ class Cluster(Team):
         if not _finishes(result, seconds or PATIENCE):
             raise BddsynthError(f"the Dask scheduler at {self._address} does not answer")
         return result.result()
-
-
-@cache
-def fingerprint() -> str:
-    """Of the library's source. Two checkouts may differ under one version number."""
-    digest, root = hashlib.sha256(), Path(__file__).parents[1]
-    for path in sorted(root.rglob("*.py"), key=Path.as_posix):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
 
 
 def on_worker(payload: bytes, thing: Any) -> Any:

@@ -5,7 +5,6 @@ that is safe to enter from several threads and inside Dask workers, and it compi
 """
 
 import os
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -13,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from .compile_cache import attach_cache
 from .settings import jobs
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,11 +22,7 @@ _CHUNKS_PER_THREAD = 4
 
 
 def kernel(function: F) -> F:
-    """Compile `function` on first use, and cache it on disk.
-
-    numba notices edits to a kernel's own file only. After changing a function that kernels in
-    other files call, delete the ``__pycache__`` folders.
-    """
+    """Compile `function` on first use, and cache it on disk until the library changes."""
     return _compiled(function)
 
 
@@ -41,15 +37,9 @@ def inlined(function: F) -> F:
 
 
 def _compiled(function: F, **options: bool) -> F:
-    try:
-        return cast(F, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # Neither the installation nor the home can be written to.
-        warnings.warn(
-            "no folder can hold the compiled loops, so each run compiles them anew. "
-            "Set NUMBA_CACHE_DIR to a writable folder.",
-            stacklevel=1,
-        )
-        return cast(F, njit(nogil=True, error_model="numpy", **options)(function))
+    dispatcher = njit(nogil=True, error_model="numpy", **options)(function)
+    attach_cache(dispatcher, function)
+    return cast(F, dispatcher)
 
 
 def in_chunks(body: Callable[..., T], count: int, *args: Any, grain: int = 4096) -> list[T]:
