@@ -1,19 +1,15 @@
 """Results as tables for the terminal."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.table import Column, Table
 from rich.text import Text
 
-from bddsynth.runtime.memory import readable
-from bddsynth.text import counted, duration, printable
+from bddsynth.text import counted, printable
 from bddsynth.verification.checks import Check
 
 from .console import console, say
-
-_PACKAGES = {"cudd": "CUDD", "oxidd": "OxiDD", "python": "pure Python"}
 
 
 def show_table(
@@ -47,40 +43,6 @@ def show_checks(checks: Sequence[Check]) -> None:
         f"{len(failed)} of {len(checks)} checks failed."
         if failed
         else f"All {len(checks)} checks passed."
-    )
-
-
-def show_estimate(facts: Mapping[str, Any]) -> None:
-    say("", label=printable(facts["model"]), style="bold")
-    say(
-        f"{facts['states']:,} cells × {facts['inputs']:,} inputs = "
-        f"{facts['pairs']:,} pairs, in {facts['bits']} bits"
-    )
-    say("Axes: " + ", ".join(f"{name} {size:,}" for name, size in facts["axes"].items()))
-    say(f"Bound: {facts['bound']}. BDDs: {_PACKAGES[facts['bdd_package']]}.")
-    for kind in ("costs", "scenarios"):
-        say(f"{kind.capitalize()}: {', '.join(facts[kind]) or 'none'}")
-    show_table(
-        ["factor", "depends on", "dynamics", "pairs"],
-        (
-            [
-                ", ".join(f["writes"]),
-                ", ".join(f["reads"]),
-                "affine" if f["affine"] else "nonlinear",
-                f"{f['pairs']:,}",
-            ]
-            for f in facts["factors"]
-        ),
-        labels=3,
-    )
-    if times := facts["seconds"]:
-        boxes, game = duration(times["abstraction"]), duration(times["safety"])
-        say(f"Time: about {boxes} for the boxes, and roughly {game} for the game on BDDs.")
-    size = {key: readable(value) for key, value in facts["bytes"].items()}
-    say(f"Memory: {size['boxes']} of boxes, and roughly {size['safety']} for the safety game.")
-    say(
-        f"The costs' games take about {size['games_per_winning_pair']} for each winning pair: "
-        f"{size['games_at_most']} if every pair wins. The limit is {size['limit']}."
     )
 
 

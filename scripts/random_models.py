@@ -162,6 +162,10 @@ def _with_given_bound(tables: dict[str, Any], random: np.random.Generator) -> di
     return tables | {"growth_bound": {"matrix": (matrix + 0.05 * np.ptp(slopes, axis=2)).tolist()}}
 
 
+def _indices(model: bddsynth.Model, pairs: Pairs) -> dict[int, Array]:
+    return {axis: pairs.numbers_on(model, [axis]) for axis in range(len(model.axes))}
+
+
 def _every_pair(model: bddsynth.Model) -> Pairs:
     return Pairs.of(*np.divmod(np.arange(model.cell_count * model.input_count), model.input_count))
 
@@ -173,7 +177,7 @@ def targets_of(model: bddsynth.Model, abstraction: Abstraction | None = None) ->
     alive = counts.all(axis=0) & ~leaves
     for key, predicate in cell_predicates(model).items():
         if key.endswith(".limits"):  # No state is in a cell beyond a limit.
-            alive &= predicate.holds[pairs.numbers_on(model, predicate.axes)]
+            alive &= predicate.at(model, _indices(model, pairs))
     cells, inputs = pairs.cells[pairs.rows][alive], pairs.inputs[alive]
     index = grid.indices(model.states, cells).T
     targets = box_targets(
@@ -199,7 +203,7 @@ def unsafe_exit(abstraction: Abstraction, seed: int, effort: int) -> tuple[int, 
     model, pairs = abstraction.model, _every_pair(abstraction.model)
     allowed = pairs.boxes(abstraction).counts.all(axis=0)
     for predicate in safe_predicates(model).values():
-        allowed &= predicate.holds[pairs.numbers_on(model, predicate.axes)]
+        allowed &= predicate.at(model, _indices(model, pairs))
     if not allowed.any():
         return 0, None
     random, plant = np.random.default_rng(seed), TruePlant(model)

@@ -24,7 +24,6 @@ from .limits import check_factors
 from .maps import MapImager
 from .one_way import OneWay
 from .passages import Passages, proved_boxes
-from .plant_alone import depends_on_safe_set as depends_on_safe_set
 from .plant_alone import plant_alone
 from .sieve import Sieve
 from .structure import Factor, Subsystem, find_factors

@@ -25,6 +25,7 @@ class Walk(NamedTuple):
     def of(encoding: Encoding, diagram: Diagram) -> "Walk":
         bits = np.array([bit.axis << 5 | bit.power for bit in encoding.bits], dtype=np.int32)
         nodes = np.full((2 + len(diagram), 4), len(bits), dtype=np.int32)  # The leaves are lowest.
+        nodes[0, :2], nodes[1, :2] = 0, 1
         nodes[2:] = np.column_stack([diagram.low, diagram.high, diagram.level, bits[diagram.level]])
         return Walk(nodes)
 
@@ -39,11 +40,18 @@ def descend(walk: Walk, node: int, index: Array, stop: int) -> int:
     return node
 
 
-def descend_all(walk: Walk, nodes: Array | int, points: Array, stop: int | None = None) -> Array:
-    """`descend` for each point; by default to a leaf."""
-    result = np.full(len(points), nodes, dtype=np.int32)
-    depth = int(walk.nodes[0, 2]) if stop is None else stop
-    in_chunks(_descend_all, len(points), walk, points, depth, result)
+def descend_all(
+    walk: Walk,
+    nodes: Array | int,
+    points: Array,
+    stop: int | None = None,
+    rows: Array | None = None,
+) -> Array:
+    """`descend` for each point, or for those in some `rows`; by default to a leaf."""
+    rows = np.arange(len(points)) if rows is None else rows
+    result = np.full(len(rows), nodes, dtype=np.int32)
+    depth = int(walk.nodes[0, 2]) if stop is None else int(stop)
+    in_chunks(_descend_all, len(rows), walk, points, rows, depth, result)
     return result
 
 
@@ -81,10 +89,10 @@ def drawn(encoding: Encoding, diagram: Diagram, count: int, random: np.random.Ge
 
 @kernel
 def _descend_all(
-    start: int, stop: int, walk: Walk, points: Array, depth: int, nodes: Array
+    start: int, stop: int, walk: Walk, points: Array, rows: Array, depth: int, nodes: Array
 ) -> None:
     for k in range(start, stop):
-        nodes[k] = descend(walk, nodes[k], points[k], depth)
+        nodes[k] = descend(walk, nodes[k], points[rows[k]], depth)
 
 
 @kernel

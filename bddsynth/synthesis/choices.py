@@ -116,10 +116,12 @@ def _graph(walk: Walk, root: int, stages: Stages, cells: Array) -> Iterator[Arra
     for axis, size, stop in zip(
         stages.axis, np.diff(stages.offsets), stages.stops[1:], strict=True
     ):
-        owner, tried = np.repeat(owner, size), np.repeat(points[owner], size, axis=0)
-        tried[:, axis] = np.tile(np.arange(size), len(nodes))
-        reached = descend_all(walk, np.repeat(nodes, size), tried, stop)
-        vertices, edges = np.unique(owner << 32 | reached, return_inverse=True)
+        reached = np.empty((len(nodes), size), dtype=np.int64)
+        for value in range(size):
+            points[:, axis] = value
+            reached[:, value] = descend_all(walk, nodes, points, stop, owner)
+        keys = (owner[:, None] << 32 | reached).ravel()
+        vertices, edges = np.unique(keys, return_inverse=True)
         owner, nodes = vertices >> 32, vertices & 0xFFFFFFFF
         yield edges.reshape(-1, size)
     yield nodes

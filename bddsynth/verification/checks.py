@@ -18,6 +18,7 @@ from ..runtime.progress import Progress, Reporter, silent
 from ..storage.folder import STAGES
 from ..storage.stages import MODEL
 from ..symbolic.packages import within_budget
+from ..symbolic.stack import with_stack_for
 from ..synthesis.controller import Controller
 from . import boxes, listed, samples
 from .drawn import DrawnPairs
@@ -82,7 +83,8 @@ def verified(run: Results, progress: Reporter) -> tuple[list[Check], Abstraction
         fault = f"the model is refused now: {str(error).rstrip('.')}"
         return _with_advice([Check("controller", "boxes", fault)], run.folder), None
     with within_budget():
-        checks = list(of_controller(controller, today, safe))
+        variables = 3 * len(controller.encoding.bits)  # A cell's, a box's, and its widths'.
+        checks = with_stack_for(variables, lambda: list(of_controller(controller, today, safe)))
     renewed = replace(controller, abstraction=today)
     sound = all(check.passed for check in checks if check.name in ("invariant", "ranks"))
     for done, own in enumerate(held if sound else [], start=1):

@@ -71,7 +71,7 @@ def test_first_input_varies_fastest():
         ("states.x2.step", float("nan"), "states.x2.step: expected a finite number"),
         ("states.x2.stpe", 1, "did you mean 'step'"),
         ("states.x2.range", [1, -1], "states.x2.range: the range is reversed"),
-        ("states.x2.step", 1e-5, "6,050,003,025 cells; the limit"),
+        ("states.x2.step", 1e-7, "cells on this axis; the limit"),
         ("states.x2.step", 1e-300, "2e\\+301 cells"),
         ("states.x2.periodic", True, "dynamics.temperature: changes when x2 moves"),
         ("dynamics.x2", "humidty", "dynamics.x2: unknown name 'humidty'; did you mean 'humidity'"),

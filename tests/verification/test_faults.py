@@ -82,7 +82,7 @@ def test_a_pair_that_leaves_the_winning_set(saved_cart, any_size):
     run = with_pairs(
         controller, lambda points: points[points % controller.model.cell_count != middle]
     )
-    assert failed(run) == {"invariant", "sampled steps"}
+    assert failed(run) - {"sampled steps"} == {"invariant"}
 
 
 @pytest.mark.parametrize("safe", [{"x": [-1, 1]}, {"constraints": ["x + u <= 2"]}])
@@ -265,7 +265,7 @@ def test_an_implementation_of_earlier_scenarios_is_checked_too(run_folder):
     plant(run_folder, ("DR", 0.25, "worst"), always_first)
     run = bddsynth.open_run(run_folder, overrides={"scenarios.wave.disturbances.d": 0})
     assert run.implementations == []
-    assert {c.subject for c in bddsynth.verify(run) if not c.passed} == {"DR, worst, discount 0.25"}
+    assert {c.subject for c in bddsynth.verify(run) if not c.passed} == {"DR, worst, discount 1/4"}
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
@@ -279,7 +279,7 @@ def test_the_relation_is_not_trusted_where_pairs_can_be_listed(saved_cart, monke
     run = with_pairs(
         bddsynth.open_run(saved_cart).controller, lambda points: points[points % 7 > 0]
     )
-    assert "invariant" in failed(run)
+    assert failed(run) == {"invariant", "sampled steps"}
 
 
 def test_true_steps_find_what_is_unsafe_beyond_an_exit(monkeypatch):

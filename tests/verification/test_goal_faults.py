@@ -64,7 +64,9 @@ def test_a_winning_cell_without_an_input():
 
 def test_a_target_that_loses_the_next_leg():
     first, second = goal_controller("legs").legs
-    planted = replace(goal_controller("legs"), legs=(first, second._replace(within=second.within[:2])))
+    planted = replace(
+        goal_controller("legs"), legs=(first, second._replace(within=second.within[:2]))
+    )
     assert "does not win the next leg" in faults(planted)["targets"]
 
 
