@@ -1,12 +1,14 @@
 """Derivatives of expressions, in a form that stays sound on intervals.
 
 At a kink (`abs`, `min`, `max`) the derivative's interval holds both one-sided slopes. At a step
-(`sign`, `floor`, a condition) it is undefined, which `jump` expresses.
+(`sign`, `floor`, a condition) it is undefined, which `jump` expresses. A table of straight lines
+has a kink at each of its points.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 
-from .expression import ONE, ZERO, Expr, apply, variable, walk
+from .expression import ONE, ZERO, Expr, apply, look_up, total, variable, walk
+from .tables import Kind, Table
 
 #: The slope of each function of one argument, from the argument `a` and the result `r`.
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -72,6 +74,9 @@ def increment(expression: Expr, name: str) -> Expr:
 
 
 def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:
+    if node.table:
+        moving = [axis for axis, rate in enumerate(rates) if rate is not ZERO]
+        return total(_along_table(node, node.table, axis, rates[axis]) for axis in moving)
     a, b, da, db = node.args[0], node.args[-1], rates[0], rates[-1]
     match node.op:
         case "add" | "sub" | "neg":
@@ -96,3 +101,21 @@ def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:
         case "jump":
             return node
     return _SLOPES[node.op](a, node) * da
+
+
+def _along_table(node: Expr, table: Table, axis: int, rate: Expr) -> Expr:
+    """What one argument adds to the rate of a table.
+
+    Along straight lines a table is Lipschitz, so it changes by the integral of its slope. However
+    many points an interval holds, the first derivative is then the range of the slopes on it, which
+    is all that mean-value forms and Taylor's formula of order 2 need.
+
+    That slope has a step at each point. Its own interval cannot show where, since rounding gives it
+    a width everywhere. So the step is read from the number of the piece, which is exact.
+    """
+    match table.kinds[axis]:
+        case Kind.LINES:
+            return look_up(table.slope(axis), *node.args) * rate
+        case Kind.PIECES:
+            return apply("jump", look_up(table.piece(axis), node.args[axis]))
+    return apply("jump", node)

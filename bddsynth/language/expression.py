@@ -19,6 +19,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from ..arrays import Array
+from .tables import Table, table_of
 
 #: What each operation means on floats. `numerics.interval` has the meaning on intervals.
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -42,12 +43,13 @@ _EXACT = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "neg": 
 class Expr:
     """A number, a variable, or an operation on other expressions."""
 
-    __slots__ = ("__weakref__", "args", "name", "op", "serial", "value", "variables")
+    __slots__ = ("__weakref__", "args", "name", "op", "serial", "table", "value", "variables")
 
     op: str
     args: tuple[Expr, ...]
     value: float  # of a number
     name: str  # of a variable
+    table: Table | None  # The one that `op` names, which this keeps alive.
     variables: frozenset[str]
     serial: int  # larger than that of every argument
 
@@ -88,6 +90,7 @@ def _node(op: str, args: tuple[Expr, ...] = (), value: float = 0.0, name: str = 
         if node is None:
             node = _known[key] = Expr()
             node.op, node.args, node.value, node.name = op, args, value, name
+            node.table = table_of(op)
             node.variables = frozenset([name] if name else []).union(*(a.variables for a in args))
             node.serial = next(_serials)
     return node
@@ -136,6 +139,10 @@ def _simpler(op: str, args: tuple[Expr, ...]) -> Expr | None:
     if op == "if" and first is ZERO:
         return last
     return None
+
+
+def look_up(table: Table, *arguments: Expr) -> Expr:
+    return apply(table.op, *arguments)
 
 
 def total(terms: Iterable[Expr]) -> Expr:
@@ -194,7 +201,8 @@ def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> Array:
     with np.errstate(all="ignore"):
         for node in walk(roots):
             if node.args:
-                known[node] = OPERATIONS[node.op](*(known[arg] for arg in node.args))
+                operation = node.table or OPERATIONS[node.op]
+                known[node] = operation(*(known[arg] for arg in node.args))
             else:
                 known[node] = values[node.name] if node.name else node.value
     result = np.empty((len(roots), *np.broadcast_shapes(*map(np.shape, values.values()))))

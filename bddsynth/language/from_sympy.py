@@ -3,6 +3,7 @@
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from ..errors import ModelError
 from .parser import FUNCTIONS
@@ -39,5 +40,7 @@ def _text(node: Any, key: str) -> str:
         return f"(not {args[0]})"
     name = node.func.__name__.lower().replace("ceiling", "ceil")
     if name not in FUNCTIONS and name != "prev":
-        raise ModelError(f"{key}: {node} is not supported")
+        if not isinstance(node, AppliedUndef):
+            raise ModelError(f"{key}: {node} is not supported")
+        name = node.func.__name__  # It may be a table's, which the parser knows.
     return f"{name}({', '.join(args)})"

@@ -22,6 +22,7 @@ _FUNCTIONS = {
     **dict.fromkeys(("where", "ifelse"), "write if(condition, a, b)"),
     **dict.fromkeys(("fmin", "minimum"), "write min"),
     **dict.fromkeys(("fmax", "maximum"), "write max"),
+    **dict.fromkeys(("interp", "interp1", "interp2"), "put the points under [tables]"),
     "fabs": "write abs",
     "sgn": "write sign",
     "arctan2": "write atan2",

@@ -4,19 +4,23 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..errors import unknown
 from ..text import printable
 from . import habits
 from .expression import Expr, apply, evaluate, fold, number, variable
-from .rounding import rounding_slack
+from .rounding import onto_step, rounding_slack
 from .spelling import canonical
+from .tables import Kind, Table
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 50
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 KEYWORDS = ("and", "or", "not")
+#: The time in scenarios. It is a rounded multiple of the period, meant to hit a recording's points.
+_SIGNAL_TIME = "#t"
 
 _TOKEN = re.compile(
     r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|[<>=!]=|[-+*/^(),<>])"
@@ -49,6 +53,7 @@ class Scope:
     elsewhere: Collection[str] = ()  # Names of the model that are not allowed here.
     definitions: Mapping[str, Definition] = field(default_factory=dict)
     raised: Collection[str] = ()  # The names that are declared with raised letters.
+    tables: Mapping[str, Table] = field(default_factory=dict)  # They are used as functions.
 
     def is_one_name(self, word: str, base: str) -> bool:
         """Whether ``xⁿ``, with the `word` xn and the `base` x, is a name and not a power."""
@@ -68,10 +73,19 @@ def previous(name: str) -> str:
 
 def names_in(text: str, scope: Scope | None = None) -> set[str]:
     """The names in an expression, without those of functions."""
+    return {word for word, following in _words(text, scope) if following != "("}
+
+
+def functions_in(text: str, scope: Scope | None = None) -> set[str]:
+    """The names of the functions and tables that an expression calls."""
+    return {word for word, following in _words(text, scope) if following == "("}
+
+
+def _words(text: str, scope: Scope | None) -> list[tuple[str, str]]:
+    """Each name, and the token that follows it."""
     spelled = canonical(text[:MAX_LENGTH], (scope or Scope()).is_one_name).strip()
     tokens = [token for token, _ in _TOKEN.findall(spelled)]
-    following = [*tokens, ""][1:]
-    return {a for a, b in zip(tokens, following, strict=True) if a.isidentifier() and b != "("}
+    return [pair for pair in pairwise([*tokens, ""]) if pair[0].isidentifier()]
 
 
 def parse(text: str, scope: Scope, *, condition: bool = False) -> Expr:
@@ -229,12 +243,15 @@ class _Parser:
             left, result = right, self.logic("min", result, link) if result else link
         return result or left
 
+    def are_finite(self, variables: frozenset[str]) -> bool:
+        """Whether each takes finitely many values, which are decimals to the user."""
+        return variables <= {*self.scope.inputs, *map(previous, self.scope.inputs)}
+
     def compare(self, sign: str, a: Expr, b: Expr) -> Expr:
         if sign in (">", ">="):
             a, b = b, a
         slack = number(0)
-        finite = {*self.scope.inputs, *map(previous, self.scope.inputs)}
-        if a.variables | b.variables <= finite:
+        if self.are_finite(a.variables | b.variables):
             slack = rounding_slack(a, b)
         if sign == "==":
             return self.logic("le", apply("abs", a - b), slack)
@@ -295,6 +312,8 @@ class _Parser:
             raise ExpressionError(f"{name!r} cannot be used here; only {', '.join(allowed)} can")
         if name in CONSTANTS:
             return number(CONSTANTS[name])
+        if name in scope.tables:
+            raise ExpressionError(f"{name!r} is a table; look a value up with {name}(...)")
         if advice := habits.for_name(name):
             raise ExpressionError(f"unknown name {name!r}; {advice}")
         raise ExpressionError(unknown("name", name, allowed))
@@ -309,7 +328,7 @@ class _Parser:
         return expression
 
     def function(self, name: str) -> Expr:
-        if name not in FUNCTIONS and name != "prev":
+        if name not in FUNCTIONS and name != "prev" and name not in self.scope.tables:
             raise self.no_function(name)
         self.expect("(")
         args = [self.nested(self.disjunction)]
@@ -324,6 +343,8 @@ class _Parser:
             ):
                 raise ExpressionError("prev() takes the name of one input, and only in a cost")
             return variable(previous(args[0].name))
+        if name in self.scope.tables:
+            return self.looked_up(name, args)
         fewest, most, build = FUNCTIONS[name]
         if not fewest <= len(args) <= most:
             wanted = fewest if fewest == most else f"{fewest} to {most}"
@@ -332,10 +353,23 @@ class _Parser:
             self.as_condition(args[0])
         return build(*args)
 
+    def looked_up(self, name: str, args: list[Expr]) -> Expr:
+        table = self.scope.tables[name]
+        if len(args) != len(table.points):
+            raise ExpressionError(
+                f"the table {name} takes {len(table.points)} argument(s), not {len(args)}"
+            )
+        if Kind.STEPS in table.kinds:
+            args = [
+                onto_step(arg) if self.are_finite(arg.variables - {_SIGNAL_TIME}) else arg
+                for arg in args
+            ]
+        return _call(table.op, *args)
+
     def no_function(self, name: str) -> ExpressionError:
         scope = self.scope
         if name in (*scope.variables, *scope.parameters, *scope.definitions, *CONSTANTS):
             return ExpressionError(f"{name!r} is not a function; to multiply, write {name}*(...)")
         if advice := habits.for_function(name):
             return ExpressionError(f"unknown function {name!r}; {advice}")
-        return ExpressionError(unknown("function", name, FUNCTIONS))
+        return ExpressionError(unknown("function", name, [*scope.tables, *FUNCTIONS]))

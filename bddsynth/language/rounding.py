@@ -5,7 +5,10 @@ a share of the numbers that went into the two sides. It therefore scales with th
 more than their rounding.
 """
 
-from .expression import ONE, ZERO, Expr, apply, number, rewrite, walk
+import numpy as np
+
+from .expression import ONE, ZERO, Expr, apply, look_up, number, rewrite, total, walk
+from .tables import Kind, Table, table_from
 
 #: Values of a range are kept to 15 digits. The odd mantissa sets this apart from a model's numbers.
 _SHARE = number(float.fromhex("0x1.0000000bdd001p-47"))
@@ -18,6 +21,11 @@ def rounding_slack(a: Expr, b: Expr) -> Expr:
     return _SHARE * (size[a] + size[b])
 
 
+def onto_step(argument: Expr) -> Expr:
+    """The argument of a table of steps, such that it reaches a point when `>=` says it does."""
+    return argument + rounding_slack(argument, argument)
+
+
 def without_slack(condition: Expr) -> Expr:
     """The condition with every comparison exact."""
     return rewrite([condition], {_SHARE: ZERO})[0]
@@ -25,6 +33,8 @@ def without_slack(condition: Expr) -> Expr:
 
 def _size(node: Expr, sizes: list[Expr]) -> Expr:
     """What the rounding error of `node` is proportional to, given that of its arguments."""
+    if node.table and Kind.LINES in node.table.kinds:
+        return _size_between_points(node.table, node.args, sizes)
     own = apply("abs", node)
     match node.op:
         case "add" | "sub":
@@ -44,3 +54,11 @@ def _size(node: Expr, sizes: list[Expr]) -> Expr:
         case "log" | "log10":
             return own + ONE
     return own
+
+
+def _size_between_points(table: Table, arguments: tuple[Expr, ...], sizes: list[Expr]) -> Expr:
+    """The values on both sides are rounded, and the slope passes on an argument's rounding."""
+    magnitudes = table_from(table.points, Kind.LINES, np.abs(table.values))
+    slopes = (look_up(table.slope(axis), *arguments) for axis in range(len(arguments)))
+    passed_on = (apply("abs", slope) * size for slope, size in zip(slopes, sizes, strict=True))
+    return look_up(magnitudes, *arguments) + total(passed_on)

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..language.expression import Expr
 from ..runtime import interrupts
 from ..runtime.kernels import in_chunks, kernel, leaf_kernel
-from . import interval, sharp
+from . import interval, sharp, table_ranges
 from .tape import Op, Tape, record
 
 Bounds = tuple[Any, Any]  # Lower and upper ends: numbers, or arrays that broadcast together.
@@ -48,14 +48,23 @@ class Program:
         given = given.reshape(2, len(self._variables), lanes)
         result = np.empty((2, len(self._tape.results), lanes))
         grain = 1 + 500_000 // (1 + repeats * len(self._tape.code))
-        in_chunks(_run, lanes, self._tape, given, result, len(self.carried), repeats, grain=grain)
+        tape, carried = self._tape, len(self.carried)
+        tables = tape.tables if len(tape.tables) else None  # With None, no lookup is compiled.
+        in_chunks(_run, lanes, tape, tables, given, result, carried, repeats, grain=grain)
         low, high = result.reshape(2, len(self._tape.results), *shape)
         return low, high
 
 
 @kernel
 def _run(
-    start: int, stop: int, tape: Tape, given: Array, result: Array, carried: int, repeats: int
+    start: int,
+    stop: int,
+    tape: Tape,
+    tables: Array | None,
+    given: Array,
+    result: Array,
+    carried: int,
+    repeats: int,
 ) -> None:
     registers = np.empty((2, tape.registers, _LANES))
     variables = given.shape[1]
@@ -67,7 +76,10 @@ def _run(
             _load(given, k, first, registers, lanes)
         for repeat in range(repeats):
             for line in range(tape.loop_start if repeat else 0, len(tape.code)):
-                _execute(tape.code[line], registers[0], registers[1], lanes)
+                if tables is not None and tape.code[line, 0] == Op.TABLE:
+                    _look_up(tape.code[line], tables, registers[0], registers[1], lanes)
+                else:
+                    _execute(tape.code[line], registers[0], registers[1], lanes)
                 if tape.code[line, 5]:
                     _sharpen(tape.code[line], registers[0], registers[1], lanes)
             for k, register in enumerate(tape.results):
@@ -155,6 +167,14 @@ def _execute(instruction: Array, low: Array, high: Array, lanes: int) -> None:
     else:
         for i in range(lanes):
             rl[i], rh[i] = _other(op, (al[i], ah[i]), (bl[i], bh[i]))
+
+
+@leaf_kernel
+def _look_up(instruction: Array, tables: Array, low: Array, high: Array, lanes: int) -> None:
+    r, a, b, table = instruction[1], instruction[2], instruction[3], tables[instruction[4] :]
+    for i in range(lanes):
+        x, y = (low[a, i], high[a, i]), (low[b, i], high[b, i])
+        low[r, i], high[r, i] = table_ranges.enclose(table, x, y)
 
 
 @kernel

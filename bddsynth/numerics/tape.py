@@ -5,12 +5,14 @@ Interpreting keeps the compiled code independent of the model, so it is compiled
 
 from collections.abc import Sequence, Set
 from enum import IntEnum
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..language.expression import Expr, walk
+from .table_ranges import searchable
 
 
 class Op(IntEnum):
@@ -27,6 +29,7 @@ class Op(IntEnum):
     INSIDE = 34  # the first, if it lies in the interior of the second, and otherwise undefined
     DEFINED = 35  # 1 or 0
     TOP = 36  # the upper end, as a single number
+    TABLE = 37  # In place of a third register, it has its table's start in `Tape.tables`.
 
 
 class Tape(NamedTuple):
@@ -39,6 +42,7 @@ class Tape(NamedTuple):
     results: Array  # the register of each output
     registers: int
     loop_start: int  # Instructions before this one depend on no carried variable.
+    tables: Array  # Each as `searchable` lays it out, one after the other.
 
 
 def record(
@@ -56,6 +60,9 @@ def record(
     last_user = {arg: node for node in once + looped for arg in node.args}
     kept = {*register, *outputs, *(once if looped else [])}
 
+    tables = {node.table: searchable(node.table) for node in nodes if node.table}
+    starts = dict(zip(tables, accumulate(map(len, tables.values()), initial=0), strict=False))
+
     code, used = [], len(variables) + len(numbers)
     free: list[int] = []
     for node in once + looped:
@@ -64,7 +71,10 @@ def record(
         register[node] = free.pop()
         args = [register[arg] for arg in node.args]
         sharp = bool(points) and node.variables <= points
-        code.append([Op[node.op.upper()], register[node], *(args * 3)[:3], sharp])
+        if node.table:
+            code.append([Op.TABLE, register[node], args[0], args[-1], starts[node.table], False])
+        else:
+            code.append([Op[node.op.upper()], register[node], *(args * 3)[:3], sharp])
         free += {register[a] for a in node.args if last_user[a] is node and a not in kept}
     return Tape(
         np.array(code, dtype=np.int32).reshape(-1, 6),
@@ -72,4 +82,5 @@ def record(
         np.array([register[node] for node in outputs], dtype=np.int32),
         used,
         len(once),
+        np.concatenate([np.zeros(0), *tables.values()]),
     )
