@@ -1,5 +1,6 @@
 """Models built in Python. They become the tables of a model file, so they can be saved."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
@@ -15,13 +16,15 @@ from . import systems
 from .entry import Entry
 from .notes import with_notes
 from .schema import model_from_document
+from .table_files import with_files_read
 
 
 def build_model(**tables: Any) -> Model:
     """Build a model from the entries of a model file, given as keyword arguments.
 
     Wherever the file has an expression, a string or a sympy expression may stand, and a sympy
-    symbol may stand for a name. Tuples and arrays count as lists.
+    symbol may stand for a name. Tuples and arrays count as lists. The `file` of a table is looked
+    for in the working directory.
 
     Examples
     --------
@@ -33,7 +36,7 @@ def build_model(**tables: Any) -> Model:
     ... )
     <Model 'model': 21 cells, 3 inputs>
     """
-    return with_notes(model_from_document(plain_data(tables, "")))
+    return with_notes(model_from_document(with_files_read(plain_data(tables, ""))))
 
 
 def linear_model(system: Any, B: Any = None, *, E: Any = None, **tables: Any) -> Model:
@@ -146,6 +149,10 @@ def plain_data(value: Any, key: str) -> Any:
             for name, item in value.items()
             if item is not None
         }
+    if type(value) is np.ndarray and value.dtype == float:  # A table may have millions.
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, np.ndarray | np.generic):
         return plain_data(value.tolist(), key)
     if isinstance(value, list | tuple | range):

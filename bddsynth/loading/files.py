@@ -1,6 +1,5 @@
 """Finding, decoding and overriding model files."""
 
-import codecs
 import copy
 import os
 import re
@@ -16,20 +15,16 @@ from ..model.problem import Model
 from ..text import printable
 from .builders import plain_data
 from .decimal_commas import STRING, decimal_comma_notes
+from .decoding import WINDOWS, decoded
 from .notes import with_notes
 from .schema import model_from_document
+from .table_files import drop_rivals, with_files_read
 
-MAX_FILE_BYTES = 1_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+MAX_FILE_BYTES = (
+    1_000_000  # Unless the file has tables, since a saved model holds all their numbers.
 )
+
 _STRING_OR_COMMENT = re.compile(rf"{STRING}|#[^\n]*", re.DOTALL)
-#: Bytes that are not UTF-8, as the Western Windows code page reads them.
-_WINDOWS = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
 #: To set one of these keys of an axis is to drop the other.
 _RIVALS = {
     "states": {"step": "cells", "cells": "step"},
@@ -37,7 +32,14 @@ _RIVALS = {
 }
 #: Where TOML cannot take one: in a lone value, before a leading zero, or before a semicolon.
 _DECIMAL_COMMA = re.compile(r"=\s*([-+]?\d+,\d+)(?![\w.]*\s*=)|(?<![\w.])(\d+,0\d+|\d+,\d+(?=;))")
+_TABLES = re.compile(rb"""^[^\w\n#]*tables["' \t]*[.=\]]""", re.MULTILINE)
 _BARE = str.maketrans({"−": "-", "–": "-", "\u200b": "", "\ufeff": "", "\x1a": ""})
+
+
+class Document(dict[str, Any]):
+    """The entries of a model file as they are written, and where the files that they name are."""
+
+    folder: Path
 
 
 def load_model(
@@ -65,23 +67,28 @@ def edited(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Model:
 
 
 def with_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The edited entries, with the numbers of tables in the place of their files."""
     result = copy.deepcopy(dict(document))
     for key, value in overrides.items():
         _override(result, key, value)
-    return result
+    folder = document.folder if isinstance(document, Document) else None
+    return with_files_read(result, folder, overrides)
 
 
-def read_document(source: str | os.PathLike[str]) -> dict[str, Any]:
+def read_document(source: str | os.PathLike[str]) -> Document:
     path = _find(source)
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
+            if has_tables := _TABLES.search(data.replace(b"\0", b"").replace(b"\r", b"\n")):
+                data += file.read()
     except OSError as error:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
+    if len(data) > MAX_FILE_BYTES and not has_tables:
         size = path.stat().st_size
         raise ModelError(f"{path} has {size:,} bytes; the limit for a model is {MAX_FILE_BYTES:,}")
-    document = read_toml(_decode(data, path), path.name)
+    document = Document(read_toml(_decode(data, path), path.name))
+    document.folder = path.parent
     document.setdefault("name", path.stem)
     return document
 
@@ -150,24 +157,17 @@ def _find(source: str | os.PathLike[str]) -> Path:
 
 
 def _decode(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:4]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
-    except UnicodeDecodeError:
-        raise ModelError(f"{path} is not a text file, or is cut off") from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = decoded(data, str(path))
     for match in _STRING_OR_COMMENT.finditer(text):
-        if not match[0].startswith("#") and match[0] != match[0].translate(_WINDOWS):
+        if not match[0].startswith("#") and match[0] != match[0].translate(WINDOWS):
             line = text.count("\n", 0, match.start()) + 1
             warnings.warn(
                 f"{path.name} is not UTF-8, so the text in line {line} was read as Windows-1252: "
-                f"{match[0].translate(_WINDOWS)[:60]}. If that is wrong, save the file as UTF-8.",
+                f"{match[0].translate(WINDOWS)[:60]}. If that is wrong, save the file as UTF-8.",
                 stacklevel=1,
             )
             break
-    return text.translate(_WINDOWS)
+    return text.translate(WINDOWS)
 
 
 def _override(document: dict[str, Any], key: str, value: Any) -> None:
@@ -188,3 +188,5 @@ def _override(document: dict[str, Any], key: str, value: Any) -> None:
         table[last] = plain_data(value, key)
         if len(parents) == 2 and last in _RIVALS.get(parents[0], {}):
             table.pop(_RIVALS[parents[0]][last], None)
+        if len(parents) == 2 and parents[0] == "tables":
+            drop_rivals(table, last)

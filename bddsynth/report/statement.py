@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..language.tables import Kind, Table
+from ..loading.table_notes import tables_of
 from ..model.grid import StateAxis
 from ..model.problem import Model
 from ..runs.summary import describe_bound
@@ -22,6 +24,8 @@ def statement(controller: Controller) -> Iterator[str]:
     ]
     if parameters:
         yield html.tag("p", f"with {', '.join(parameters)}.")
+    if tables := tables_of(model):
+        yield from _section("Tables", [_table(*item) for item in tables.items()])
     ranges = [
         f"{name} in {_written(entry['range'])} {entry.get('unit', '')}"
         for name, entry in document.get("disturbances", {}).items()
@@ -80,6 +84,16 @@ def _equations(model: Model) -> Iterator[str]:
         yield from (f"{key} = {_written(value)}" for key, value in linear.items())
     yield from (
         f"{name} = {_written(value)}" for name, value in document.get("definitions", {}).items()
+    )
+
+
+def _table(name: str, table: Table) -> str:
+    counts = " × ".join(f"{len(points):,}" for points in table.points)
+    ranges = " × ".join(f"[{points[0]:g}, {points[-1]:g}]" for points in table.points)
+    lines = "straight lines" if len(table.points) == 1 else "bilinear"
+    return (
+        f"{name}: {counts} points on {ranges}, {'steps' if Kind.STEPS in table.kinds else lines}, "
+        f"with values from {table.values.min():g} to {table.values.max():g}"
     )
 
 
