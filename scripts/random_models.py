@@ -44,7 +44,16 @@ TEMPLATES = [
 #: Those with a bounded slope, which a given growth bound needs.
 GENTLE = ["({} + {})", "{}*{}", "({})^2", "sin(3*{})", "tanh(5*{})", "abs({})", "min({}, {})"]
 #: What a model may have besides, each with this chance.
-FEATURES = {"stiff": 0.2, "given bound": 0.3, "safe ranges": 0.4, "exit with conditions": 0.25}
+FEATURES = {
+    "stiff": 0.2,
+    "given bound": 0.3,
+    "safe ranges": 0.4,
+    "exit with conditions": 0.25,
+    "lookups": 0.35,
+}
+#: Calls of the tables in `random_lookups`: those with a bounded slope, and those with steps.
+LOOKUPS = ["coarse({})", "fine({})", "spiky({})", "surface({}, {})", "surface({}, u)"]
+STEP_LOOKUPS = ["stairs({})", "stairs(u)*{}", "tiles({}, {})"]
 
 
 def random_tables(
@@ -110,6 +119,32 @@ def random_tables(
     }
 
 
+def random_lookups(seed: int) -> dict[str, Any]:
+    """The entry `tables`. Some points are inputs' values, and some peaks are within one cell."""
+    random = np.random.default_rng([seed, 3])
+
+    def points(count: int) -> list[float]:
+        return np.unique([-0.5, 0, *random.uniform(-1.2, 1.2, count)]).tolist()
+
+    def curve(x: list[float]) -> dict[str, Any]:
+        return {"x": x, "y": random.normal(0, 0.7, len(x)).tolist()}
+
+    def surface(x: list[float], y: list[float]) -> dict[str, Any]:
+        return {"x": x, "y": y, "z": random.normal(0, 0.7, (len(x), len(y))).tolist()}
+
+    fine = np.linspace(-1.5, 1.5, random.choice([60, 3000]))
+    starts = random.uniform([-0.6, 0, 0.5], [-0.3, 0.3, 0.8])
+    peaks = np.add.outer(starts, [0, 0.003, 0.006]).ravel()
+    return {
+        "coarse": curve(points(3)),
+        "fine": {"x": fine.tolist(), "y": np.sin(random.uniform(1, 5) * fine).tolist()},
+        "spiky": {"x": peaks.tolist(), "y": [0, 1, 0, 0, -2, 0, 0, 0.5, 0]},
+        "surface": surface(points(2), points(4)),
+        "stairs": curve(points(3)) | {"kind": "steps"},
+        "tiles": surface(points(1), points(2)) | {"kind": "steps"},
+    }
+
+
 def features_of(seed: int) -> list[str]:
     random = np.random.default_rng([seed, 1])
     return [name for name, chance in FEATURES.items() if random.random() < chance]
@@ -118,11 +153,18 @@ def features_of(seed: int) -> list[str]:
 def tables_with(seed: int, features: Sequence[str]) -> dict[str, Any]:
     """`random_tables`, with some of the `FEATURES`."""
     random, given = np.random.default_rng([seed, 2]), "given bound" in features
-    tables = random_tables(
-        seed, False if "stiff" in features else None, GENTLE if given else TEMPLATES
-    )
+    templates = GENTLE if given else TEMPLATES
+    if "lookups" in features:  # About half of all operations.
+        templates = templates + (LOOKUPS if given else 5 * (LOOKUPS + STEP_LOOKUPS))
+    tables = random_tables(seed, False if "stiff" in features else None, templates)
     states, changes = tables["states"], tables["definitions"]
     straight = [name for name, state in states.items() if "periodic" not in state]
+    if "lookups" in features:  # One is sure to be there.
+        call = str(random.choice(LOOKUPS if given else LOOKUPS + STEP_LOOKUPS))
+        arguments = random.choice(straight or ["d"]), random.choice([*straight, "e"])
+        changes[str(random.choice(list(changes)))] += f" + 0.2*{call.format(*arguments)}"
+        text = " ".join(changes.values())
+        tables["tables"] = {k: v for k, v in random_lookups(seed).items() if f"{k}(" in text}
     if not straight:
         return _with_given_bound(tables, random) if given else tables
     first, last = straight[0], straight[-1]
