@@ -22,7 +22,7 @@ _MOST_SWITCHES = 2  # In one rate. Each triples its size.
 def is_rough(system: Subsystem) -> bool:
     """Whether the dynamics may lack a bounded second derivative somewhere."""
     return system.is_limited or any(
-        node.op in _ROUGH
+        (node.op in _ROUGH or node.table is not None)
         and not node.variables.isdisjoint(system.names)
         and not (
             node.op == "pow" and node.args[1].op == "number" and node.args[1].value.is_integer()

@@ -8,6 +8,7 @@ from typing import Any
 from ..language.spelling import canonical
 from ..model.grid import InputAxis, StateAxis
 from ..model.problem import Model
+from .table_notes import table_notes
 from .unused import unused_names
 
 
@@ -23,7 +24,7 @@ def with_notes(model: Model) -> Model:
     for state in model.states:
         for note in _past_the_grid(state, model.safe_ranges):
             warnings.warn(note, stacklevel=1)
-    for note in unused_names(model):
+    for note in (*unused_names(model), *table_notes(model)):
         warnings.warn(note, stacklevel=1)
     return model
 

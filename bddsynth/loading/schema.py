@@ -14,12 +14,13 @@ from ..model.problem import Model
 from . import schema_axes, schema_costs, schema_names, schema_plant, schema_scenarios, schema_sets
 from .consistency import check_periodicity, check_ranges, check_signals
 from .entry import Entry
+from .schema_tables import with_tables
 
 FORMAT = 1
 _OPTIONAL = (
     *("format", "name", "description", "sampling_time", "time", "parameters", "definitions"),
     *("inputs", "disturbances", "dynamics", "linear", "growth_bound"),
-    *("safe", "goal", "costs", "scenarios"),
+    *("safe", "goal", "costs", "scenarios", "tables"),
 )
 
 
@@ -89,7 +90,7 @@ def read_names(root: Entry) -> tuple[Scope, tuple[InputAxis, ...]]:
     """The scope of a constant. The inputs come with it, since their values may have names."""
     declared = schema_names.declarations(root.fields(["states"], _OPTIONAL))
     names = {name for table in declared.values() for name in table}
-    scope = schema_names.bare_scope(declared)
+    scope = with_tables(schema_names.bare_scope(declared), root, declared["parameters"])
     scope = replace(scope, parameters=schema_names.parameters(declared["parameters"], scope))
     inputs = tuple(
         schema_axes.input_axis(name, replace(entry, scope=scope))

@@ -13,6 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..language.expression import Expr, walk
+from .table_values import emit_lookup
 
 _REAL = ir.DoubleType()
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_REAL.as_pointer(), _REAL.as_pointer()])
@@ -29,7 +30,9 @@ def compiled(outputs: tuple[Expr, ...], variables: tuple[str, ...]) -> int:
     known: dict[Expr, Any] = {}
     place = {name: k for k, name in enumerate(variables)}
     for node in walk(outputs):
-        if node.args:
+        if node.table:
+            known[node] = emit_lookup(code, node.table, [known[arg] for arg in node.args])
+        elif node.args:
             known[node] = _operation(code, node.op, *(known[arg] for arg in node.args))
         elif node.name:
             known[node] = code.load(code.gep(values, [ir.IntType(32)(place[node.name])]))
