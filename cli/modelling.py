@@ -24,7 +24,7 @@ def models(as_json: options.Json = False) -> None:
         for name, path in bundled_models().items():
             with warnings.catch_warnings(action="ignore"):  # Notes are for who runs the model.
                 model = bddsynth.load_model(path)
-            sizes = {"states": model.cell_count, "inputs": model.input_count}
+            sizes = {"states": model.observed_cells, "inputs": model.input_count}
             listed.append(
                 {"name": name, **sizes, "description": model.description, "path": str(path)}
             )

@@ -27,7 +27,9 @@ from bddsynth.language.expression import evaluate
 from bddsynth.model import grid
 from bddsynth.numerics.locating import have_left
 from bddsynth.synthesis.pairs import Pairs
+from bddsynth.verification.drawn import DrawnPairs
 from bddsynth.verification.hunting import Hunt, Targets, TruePlant, box_targets
+from bddsynth.verification.samples import boxes_hold
 
 #: Each {} is a random expression. Most templates are defined for all values.
 TEMPLATES = [
@@ -50,6 +52,7 @@ FEATURES = {
     "safe ranges": 0.4,
     "exit with conditions": 0.25,
     "lookups": 0.35,
+    "hybrid": 0.35,
 }
 #: Calls of the tables in `random_lookups`: those with a bounded slope, and those with steps.
 LOOKUPS = ["coarse({})", "fine({})", "spiky({})", "surface({}, {})", "surface({}, u)"]
@@ -165,6 +168,8 @@ def tables_with(seed: int, features: Sequence[str]) -> dict[str, Any]:
         changes[str(random.choice(list(changes)))] += f" + 0.2*{call.format(*arguments)}"
         text = " ".join(changes.values())
         tables["tables"] = {k: v for k, v in random_lookups(seed).items() if f"{k}(" in text}
+    if "hybrid" in features and not given:
+        _add_hybrid_entries(tables, straight, np.random.default_rng([seed, 4]))
     if not straight:
         return _with_given_bound(tables, random) if given else tables
     first, last = straight[0], straight[-1]
@@ -187,6 +192,38 @@ def tables_with(seed: int, features: Sequence[str]) -> dict[str, Any]:
     if given:  # This disturbance acts only off the grid.
         changes[f"change_of_{last}"] += f" + 9*e*clip(20*(abs({first}) - 1.3), 0, 1)"
     return _with_given_bound(tables, random) if given else tables
+
+
+def _add_hybrid_entries(
+    tables: dict[str, Any], straight: list[str], random: np.random.Generator
+) -> None:
+    """Some of: a mode, a reset, valued or measured disturbances, rules on the input, a clock."""
+    changes, disturbances, updates = tables["definitions"], tables["disturbances"], {}
+    x, y = random.choice(straight or ["d"], 2)
+    wanted = random.random(6) < 0.45
+
+    def feel(term: str) -> None:
+        changes[str(random.choice(list(changes)))] += f" + {random.normal(0, 0.3):.3f}*{term}"
+
+    if wanted[0]:
+        tables["states"]["m"] = {"values": [0, 1, 2.5]}
+        updates["m"] = f"if({x} + {y}^2 > {random.uniform(-0.5, 0.5):.3f}, 2.5, if(u > 0, 1, m))"
+        feel(f"sin(m*{y})")
+    if wanted[1] and straight:
+        updates[x] = f"if({y} < {random.uniform(-1, 0.5):.3f} + 0.2*u, 0.2 - 1.7*{x} + e, {x})"
+    if wanted[2]:
+        disturbances["door"] = {"values": [-1, 0.5, 2]}
+        feel(f"door*cos({y})")
+    if wanted[3]:
+        disturbances["seen"] = {"range": [-1, 1], "cells": 4, "measured": True, "max_change": 0.3}
+        feel(f"seen*(1 + {x})")
+    if wanted[4]:
+        period = tables["sampling_time"]
+        tables["inputs"]["u"] |= {"delay": period, "dwell": 2 * period, "max_change": 1}
+    if wanted[5] or not wanted.any():
+        tables["clock"] = {"period": 3 * tables["sampling_time"]}
+        feel(f"sin(4*t + {x})")
+    tables["updates"] = updates
 
 
 def _with_given_bound(tables: dict[str, Any], random: np.random.Generator) -> dict[str, Any]:
@@ -212,14 +249,21 @@ def _every_pair(model: bddsynth.Model) -> Pairs:
     return Pairs.of(*np.divmod(np.arange(model.cell_count * model.input_count), model.input_count))
 
 
+def _are_possible(model: bddsynth.Model, pairs: Pairs) -> Array:
+    """No state is in a cell beyond a limit."""
+    possible = np.ones(len(pairs), dtype=np.bool_)
+    for key, predicate in cell_predicates(model).items():
+        if key.endswith(".limits"):
+            possible &= predicate.at(model, _indices(model, pairs))
+    return possible
+
+
 def targets_of(model: bddsynth.Model, abstraction: Abstraction | None = None) -> Targets:
     """Every unblocked pair, within its box and within the derived bounds that it was made of."""
     abstraction, pairs = abstraction or abstract(model), _every_pair(model)
-    first, counts, leaves = pairs.boxes(abstraction)
-    alive = counts.all(axis=0) & ~leaves
-    for key, predicate in cell_predicates(model).items():
-        if key.endswith(".limits"):  # No state is in a cell beyond a limit.
-            alive &= predicate.at(model, _indices(model, pairs))
+    first, counts, leaves, _, branches = pairs.boxes(abstraction)
+    first, counts = first[:, : len(pairs)], counts[:, : len(pairs)]
+    alive = counts.all(axis=0) & ~leaves & ~branches & _are_possible(model, pairs)
     cells, inputs = pairs.cells[pairs.rows][alive], pairs.inputs[alive]
     index = grid.indices(model.states, cells).T
     targets = box_targets(
@@ -234,7 +278,7 @@ def targets_of(model: bddsynth.Model, abstraction: Abstraction | None = None) ->
             image = Job.derived(model, factor).imager(Tile.of(model, factor, numbers))
         for row, k in enumerate(factor.writes):
             shift = grid.points(model.states, cells)[k] * (k in factor.shifted)
-            if not model.states[k].periodic:
+            if not (model.states[k].periodic or model.states[k].is_exact):
                 targets.low[:, k] = np.fmax(targets.low[:, k], shift + image.low[row, position])
                 targets.high[:, k] = np.fmin(targets.high[:, k], shift + image.high[row, position])
     return targets
@@ -243,7 +287,7 @@ def targets_of(model: bddsynth.Model, abstraction: Abstraction | None = None) ->
 def unsafe_exit(abstraction: Abstraction, seed: int, effort: int) -> tuple[int, str | None]:
     """How many steps of safe pairs ended beyond an exit, and one that is unsafe there, if any."""
     model, pairs = abstraction.model, _every_pair(abstraction.model)
-    allowed = pairs.boxes(abstraction).counts.all(axis=0)
+    allowed = pairs.boxes(abstraction).counts[:, : len(pairs)].all(axis=0)
     for predicate in safe_predicates(model).values():
         allowed &= predicate.at(model, _indices(model, pairs))
     if not allowed.any():
@@ -283,6 +327,10 @@ def check(seed: int, effort: int, features: Sequence[str] = ()) -> tuple[int, st
         return 0, None
     if model.has_exit and (fault := unsafe_exit(abstraction, seed, effort // 16)[1]):
         return effort // 16, fault
+    every = DrawnPairs.of_listed(abstraction, _every_pair(model))
+    branching = every[every.boxes.branches & _are_possible(model, _every_pair(model))]
+    if len(branching) and (fault := boxes_hold(branching)):
+        return 0, fault
     targets = targets_of(model, abstraction)
     if not len(targets.cells):
         return 0, None

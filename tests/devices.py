@@ -17,6 +17,8 @@ class Memory(ctypes.Structure):
         ("rounds", ctypes.c_ulong),
         ("arrived", ctypes.c_int),
         ("credit", ctypes.c_int64),
+        ("has_begun", ctypes.c_int),
+        ("kept", ctypes.c_ulong * 16),
     ]
 
 
@@ -39,7 +41,8 @@ class Device:
             [ctypes.byref(self.credit)] if getattr(subject, "credit", None) is not None else []
         )
 
-        if getattr(subject, "controller", subject).model.goal.regions:
+        model = getattr(subject, "controller", subject).model
+        if model.goal.regions or model.memory:
             self.memory = Memory(7, 7, 7, 7)
             self.extra = [ctypes.byref(self.memory)]
             self.library.my_ctrl_reset(*self.extra)

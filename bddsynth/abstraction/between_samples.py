@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..language.expression import Expr, apply, fold, variable
+from ..model.memory import CLOCK
 from ..model.problem import Model
 from ..numerics.program import Bounds, Program
 from ..runtime import memory, teams
@@ -23,6 +24,7 @@ from .cellwise import cell_predicates, cell_predicates_within
 from .circuits import Ranges, circuit_of, flags_or_circuit, is_small
 from .exits import exit_predicates
 from .flows import FlowImager
+from .hybrid import HybridImager, needs_ways
 from .predicates import Flags, Predicate, all_of, index_from, numbers_from
 from .seams import inside_ranges
 from .structure import Factor, axes_in, influences, only_shifts, size_of, under_largest
@@ -40,7 +42,8 @@ def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Pred
     # The way includes its end, under the pair's input. So it covers a sample beyond an exit too.
     conditions = _conditions(model)
     keys, reads = list(conditions), [_reads(model, own) for own in conditions.values()]
-    on_the_way = {}
+    # But what is exact or measured changes at that instant.
+    on_the_way = exit_predicates(model, progress) if model.is_hybrid else {}
     # Conditions share their boxes with one that reads all that they do, unless that is spread out.
     for axes, members in under_largest(reads, partial(_is_listed, model)).items():
         key = f"{' and '.join(keys[k] for k in members)} between samples"
@@ -60,9 +63,10 @@ def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Pred
 
 def _conditions(model: Model) -> dict[str, Expr]:
     """All that must hold of the states. Like the safe ranges, the grid bounds them."""
-    moving = {state.name for state in model.states}
+    clocks = [model.states[own.axis] for own in model.memory if own.kind == CLOCK]
+    moving = {state.name for state in (*model.declared, *clocks)}
     conditions = {key: c for key, c in model.safe_conditions.items() if c.variables & moving}
-    for state in (state for state in model.states if not state.periodic):
+    for state in (state for state in model.declared if not (state.periodic or state.is_exact)):
         low, high = model.bounds(state)
         x, named = variable(state.name), state.name in model.safe_ranges
         key = f"safe.{state.name}" if named else f"states.{state.name}.range"
@@ -94,7 +98,7 @@ class _Judge:
         self.at_samples = cell_predicates_within(model, axes)
         # Each state is followed on the smallest sub-grid that moves it. Along a state that only
         # shifts the solution, one cell serves for all.
-        self.imagers: dict[Factor, FlowImager] = {}
+        self.imagers: dict[Factor, FlowImager | HybridImager] = {}
         watched = [axis for axis in axes_in(model, [condition]) if axis < n]
         self.followed_in: dict[int, Factor] = {}
         for state in sorted(watched, key=lambda state: -len(influences(model, state))):
@@ -103,7 +107,9 @@ class _Judge:
                 states = tuple(axis for axis in reads if axis < n)
                 shifted = tuple(own for own in states if only_shifts(model, own))
                 factor = Factor(states, states, tuple(reads[len(states) :]), shifted)
-                self.imagers[factor] = FlowImager(model, factor)
+                self.imagers[factor] = (HybridImager if needs_ways(model, factor) else FlowImager)(
+                    model, factor
+                )
                 self.followed_in |= dict.fromkeys(states, factor)
         self.watched = [model.states[state] for state in watched]
 

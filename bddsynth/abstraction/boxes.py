@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from .spans import on_axis
 from .structure import Factor, once_per_model, size_of
 
 
+class Branches(NamedTuple):
+    """One further box for each of some pairs. None is blocked."""
+
+    pairs: Array  # Ascending.
+    first: Array
+    counts: Array
+
+
 @dataclass(frozen=True)
 class FactorBoxes:
     """Successors along the axes that one factor writes, for each pair of its sub-grid.
@@ -21,29 +29,24 @@ class FactorBoxes:
     Both arrays are shaped (states written, pairs). Along axis i the successors are the `count`
     cells from `first` on, as `spans.on_axis` gives them. A blocked pair has all counts 0. For a
     state that only shifts, `first` is counted from the pair's own cell, and the axis has no ends.
+
+    A pair that can go several ways has further boxes, and the adversary picks among them all.
     """
 
     factor: Factor
     first: Array
     count: Array
+    more: tuple[Branches, ...] = ()  # The second box of the pairs that have one, the third, ...
 
-    def under_one_input(self, model: Model, start: int) -> "FactorBoxes":
-        """The pairs from number `start` on that share its input."""
-        own = slice(start, start + math.prod(model.states[k].size for k in self.factor.gridded))
-        return FactorBoxes(self.factor, self.first[:, own], self.count[:, own])
-
-    def at(self, model: Model, numbers: Array, cells: Array) -> tuple[Array, Array]:
-        """`first` and `count` of some pairs, given on the sub-grid and as cells of the grid."""
-        first, count = self.first.take(numbers, axis=1), self.count.take(numbers, axis=1)
-        for state in self.factor.shifted:
-            row = self.factor.writes.index(state)
-            start = first[row] + model.numbers_on([state], cells=cells)
-            first[row], count[row] = on_axis(model, state, start, start + count[row] - 1)
-        return first, count
+    @property
+    def layers(self) -> list[tuple[Array | None, "FactorBoxes"]]:
+        """The first boxes, the second, and so on. Each has its pairs' numbers, if not all."""
+        further = ((own.pairs, FactorBoxes(self.factor, *own[1:])) for own in self.more)
+        return [(None, FactorBoxes(self.factor, self.first, self.count)), *further]
 
     def exact_type(self, model: Model) -> Any:
         """A type that holds the sum of all `volumes`."""
-        widest = math.prod(int(row.max()) for row in self.count)
+        widest = sum(math.prod(int(row.max()) for row in own.count) for _, own in self.layers)
         pairs = size_of(model, self.factor.states + self.factor.inputs)
         return np.int64 if widest * pairs < 2**63 else object
 
@@ -65,6 +68,11 @@ class FactorBoxes:
             else:
                 count = count * (first < size)
             volumes = volumes * count.astype(kind)
+        start, stop, _ = pairs.indices(self.count.shape[1])
+        for numbers, own in self.layers[1:]:
+            assert numbers is not None
+            part = slice(*np.searchsorted(numbers, [start, stop]))
+            volumes[numbers[part] - start] += own.volumes(model, part, kind)
         return volumes
 
 
@@ -81,6 +89,7 @@ class Abstraction:
     bound: str  # "given" or "derived": what the boxes rest on
     unenclosed: int = 0  # Pairs of the factors that are blocked because no enclosure was found.
     raised: tuple[str, ...] = ()  # Entries of a given bound that had to be raised.
+    forbidden: int = 0  # Pairs of the factors that would take an exact state off its values.
 
     def transitions(self) -> int | None:
         """The number of triples (cell, input, successor), summed without listing the pairs.

@@ -17,9 +17,11 @@ from ..runtime.progress import Progress, Reporter, silent
 from ..runtime.staffing import assemble
 from . import growth_bound, spans
 from .affine import affine_imager
-from .boxes import Abstraction, FactorBoxes, index_type
+from .boxes import Abstraction, Branches, FactorBoxes, index_type
+from .branching import gathered, joined
 from .flows import FlowImager
 from .growth_bound import Growth
+from .hybrid import HybridImager, needs_ways
 from .limits import check_factors
 from .maps import MapImager
 from .one_way import OneWay
@@ -65,6 +67,7 @@ class _Result:
     passages: Passages  # With a given bound.
     seconds: float = 0.0
     raised: tuple[str, ...] = ()
+    forbidden: int = 0
 
 
 def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
@@ -79,6 +82,7 @@ def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
         "derived" if model.growth_bound is None else "given",
         sum(result.unenclosed for result in results),
         tuple(dict.fromkeys(entry for result in results for entry in result.raised)),
+        sum(result.forbidden for result in results),
     )
 
 
@@ -116,6 +120,8 @@ def imager_for(
     model: Model, factor: Factor, growth: Growth | None = None, *, sieve: Sieve | None = None
 ) -> Imager:
     """What bounds a factor's successors. `growth` replaces the model's own growth bound."""
+    if needs_ways(model, factor):
+        return HybridImager(model, factor)
     system = Subsystem.of(model, factor)
     enclose = MapImager if model.discrete else partial(FlowImager, sieve=sieve)
     if model.growth_bound is None:
@@ -140,33 +146,44 @@ def _compute(job: Job, team: teams.Team, progress: Reporter) -> _Result:
             at = handed_out[-1].stop
             yield handed_out[-1]
 
-    unenclosed, passages = 0, Passages.none(model, factor)
+    unenclosed, forbidden, passages = 0, 0, Passages.none(model, factor)
+    further: list[list[Branches]] = []  # For each tile.
     names = ", ".join(model.states[state].name for state in factor.writes)
     with closing(team.map(tile_boxes, job, tiles())) as results:
         for result in results:
             tile = handed_out.popleft()
             numbers = blocks.pairs(tile)
             first[:, numbers], count[:, numbers] = result.boxes.first, result.boxes.count
-            unenclosed += result.unenclosed
+            further.append([own._replace(pairs=numbers[own.pairs]) for own in result.boxes.more])
+            unenclosed, forbidden = unenclosed + result.unenclosed, forbidden + result.forbidden
             passages = passages.joined(result.passages)
             fitting = len(numbers) * _TILE_SECONDS / max(result.seconds, 1e-6)
             size = int(np.clip(fitting, _FIRST_TILE, min(8 * size, _LARGEST_TILE)))
             progress(Progress("abstraction", tile.stop * pairs // blocks.count, pairs, names))
-    return _Result(FactorBoxes(factor, first, count), unenclosed, passages)
+    boxes = FactorBoxes(factor, first, count, joined(further))
+    return _Result(boxes, unenclosed, passages, forbidden=forbidden)
 
 
 def tile_boxes(job: Job, blocks: range | Array) -> _Result:
     model, factor, started = job.model, job.factor, time.perf_counter()
     tile = Tile.of(model, factor, job.blocks.pairs(blocks))
     with np.errstate(all="ignore"):
-        image = job.imager(tile)
-        boxes = _cells_met(job, tile, image)
+        if isinstance(job.imager, HybridImager) and not job.uncut:
+            ways = job.imager.branches(tile)
+            image = job.imager.hull(tile, ways)
+            cells = ((pairs, _cells_met(job, tile[pairs], own)) for pairs, own in ways)
+            is_known = np.asarray(np.isfinite(image.low).all(axis=0))
+            boxes = gathered(model, factor, len(tile), cells, is_known)
+        else:
+            boxes = _cells_met(job, tile, image := job.imager(tile))
     passages = Passages.none(model, factor)
     if image.passage is not None and model.growth_bound is not None:
         unblocked = boxes.count[0] > 0
         passages = Passages.of(model, factor, tile[unblocked], image.passage[..., unblocked])
     unenclosed = int((~np.isfinite(image.low + image.high)).any(axis=0).sum()) - image.skipped
-    return _Result(boxes, unenclosed, passages, time.perf_counter() - started)
+    forbidden = 0 if image.forbidden is None else int(image.forbidden.sum())
+    seconds = time.perf_counter() - started
+    return _Result(boxes, unenclosed - forbidden, passages, seconds, forbidden=forbidden)
 
 
 def _cells_met(job: Job, tile: Tile, image: Image) -> FactorBoxes:
@@ -183,6 +200,5 @@ def _cells_met(job: Job, tile: Tile, image: Image) -> FactorBoxes:
         if job.uncut and any(axis.exits):
             first[row], count[row] = spans.as_shift(axis, np.where(count[row], start, np.nan), end)
     allowed = (count > 0).all(axis=0) & np.isfinite(image.low + image.high).all(axis=0)
-    return FactorBoxes(
-        factor, *(np.where(allowed, part, 0).astype(job.index_type) for part in (first, count))
-    )
+    first, count = (np.where(allowed, part, 0).astype(job.index_type) for part in (first, count))
+    return FactorBoxes(factor, first, count)

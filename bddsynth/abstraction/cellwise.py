@@ -105,7 +105,7 @@ def upper_bounds(expression: Expr, axes: Sequence[Axis]) -> Array:
     pieces = [_pieces(axis) for axis in axes]
     sizes = [len(cells) for cells, _, _ in pieces]
     memory.require(24 * math.prod(sizes), "judging an expression on every cell")
-    inputs = [axis.name for axis in axes if not isinstance(axis, StateAxis)]
+    inputs = [axis.name for axis in axes if not isinstance(axis, StateAxis) or axis.is_exact]
     program, upper = Program([expression], points=inputs), np.empty(math.prod(sizes))
     for start in range(0, len(upper), _TILE):
         numbers = np.arange(start, min(start + _TILE, len(upper)))
@@ -127,7 +127,7 @@ def _pieces(axis: Axis) -> tuple[Array, Array, Array]:
     Expressions see a periodic state inside its range, so a cell on the seam has two pieces.
     """
     cells = np.arange(axis.size)
-    if not isinstance(axis, StateAxis):
+    if not isinstance(axis, StateAxis) or axis.is_exact:
         return cells, axis.centres, axis.centres
     low, high = axis.widened
     if not axis.periodic:

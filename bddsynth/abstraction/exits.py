@@ -245,6 +245,8 @@ def _holds_beyond(
 
 def _widened(axis: StateAxis, start: Array, end: Array) -> Bounds:
     """The hull of the widened cells. The axis's guard covers only the rounding near its grid."""
+    if axis.is_exact:  # A span is in order, and on the axis unless it is empty.
+        return axis.centres.take(start, mode="clip"), axis.centres.take(end, mode="clip")
     low, high = (axis.origin + (axis.first + index) * axis.step for index in (start, end))
     low, high = low - 2.0**-49 * np.abs(low), high + 2.0**-49 * np.abs(high)
     return np.clip(low - axis.radius, *axis.limits), np.clip(high + axis.radius, *axis.limits)

@@ -34,7 +34,12 @@ class AxisChances(NamedTuple):
 
 
 def likely_weights(
-    model: Model, factor: Factor, witnesses: Array, firsts: Array, counts: Array
+    model: Model,
+    factor: Factor,
+    witnesses: Array,
+    firsts: Array,
+    counts: Array,
+    branches: bool = False,
 ) -> list[AxisChances]:
     """The weights of some pairs of a factor, for each axis that it writes.
 
@@ -53,6 +58,9 @@ def likely_weights(
             middle = (mean[row] - axis.origin) / axis.step - axis.first + 0.5 - first
             if axis.periodic:
                 middle %= axis.size
+            # The sides of a branch that the centre does not take, or of a meter, are all alike.
+            is_alike = axis.is_exact or bool(axis.stands_for)
+            middle[is_alike | (branches & ((middle < 0) | (middle > count)))] = np.nan
             top = count.astype(np.int64) * _FINENESS
             low = np.clip(np.rint((middle - width[row] / 2) * _FINENESS), 0, top - 1)
             high = np.clip(np.rint((middle + width[row] / 2) * _FINENESS), low + 1, top)
@@ -73,7 +81,7 @@ def _image(
         return successors(plant, point[:, :n], model.input_values[inputs], point[:, n:])[:, writes]
 
     radii = {
-        k: np.hypot(model.states[k].step / 2, model.states[k].measurement_error)
+        k: np.hypot(model.states[k].spread, model.states[k].measurement_error)
         for k in factor.states
     }
     radii |= {n + k: disturbance.radius for k, disturbance in enumerate(model.disturbances)}

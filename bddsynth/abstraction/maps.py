@@ -2,11 +2,22 @@
 
 import numpy as np
 
-from ..language.expression import apply, dot, variable
+from ..language.expression import Expr, apply, dot, variable
 from ..model.problem import Model
 from ..numerics.program import Program
 from .structure import Factor, Subsystem
 from .tile import Image, Tile, cell_bounds, cell_radii, fixed_bounds
+
+
+def enclosures(system: Subsystem, whole_cell: bool = True) -> list[Expr]:
+    """Of the dynamics on a box, given a point of it as ``#c0``, ``#c1``, ...."""
+    centre = [variable(f"#c{i}") for i in range(len(system.names))]
+    offsets = [variable(name) - at for name, at in zip(system.names, centre, strict=True)]
+    outputs = system.at(system.calm(system.dynamics), centre)
+    for i, effect in enumerate(system.disturbance_effect if whole_cell else ()):
+        spread = dot(system.calm(system.by_state[i]), offsets)
+        outputs[i] = apply("meet", outputs[i] + spread + effect, system.dynamics[i])
+    return outputs
 
 
 class MapImager:
@@ -16,14 +27,7 @@ class MapImager:
         system = Subsystem.of(model, factor)
         self._model, self._factor, self._names = model, factor, system.names
         self._radii = cell_radii(model, factor)
-        centre = [variable(f"#c{i}") for i in range(len(system.names))]
-        offsets = [variable(name) - at for name, at in zip(system.names, centre, strict=True)]
-        outputs = system.at(system.calm(system.dynamics), centre)
-        if whole_cell:
-            for i, effect in enumerate(system.disturbance_effect):
-                spread = dot(system.calm(system.by_state[i]), offsets)
-                outputs[i] = apply("meet", outputs[i] + spread + effect, system.dynamics[i])
-        self._program = Program(outputs, points=factor.input_names(model))
+        self._program = Program(enclosures(system, whole_cell), points=factor.input_names(model))
 
     def __call__(self, tile: Tile) -> Image:
         values = fixed_bounds(self._model, self._factor, tile.inputs)

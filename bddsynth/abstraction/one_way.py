@@ -24,7 +24,12 @@ class OneWay:
         self._changes = {}
         for state in factor.writes:
             axis, change = model.states[state], model.dynamics[state]
-            if not axis.measurement_error:
+            if not (
+                axis.measurement_error
+                or axis.is_exact
+                or axis.stands_for
+                or axis.name in model.updates
+            ):
                 change = increment(change, axis.name) if model.discrete else change
                 self._changes[state] = Program([change], points=factor.input_names(model))
 

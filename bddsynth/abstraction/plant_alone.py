@@ -16,7 +16,8 @@ def plant_alone(model: Model) -> Model:
     A model travels to workers as its document, so that loses the same tables.
     """
     plant = replace(model, name="model", description="", goal=Goal(), costs={}, scenarios={})
-    dropped = set(_OF_THE_TASK)
+    # A cost may lengthen an input's history, and so has a bearing on the states.
+    dropped = set(_OF_THE_TASK) - ({"costs"} if model.memory else set())
     if not depends_on_safe_set(model):
         plant = replace(plant, safe_ranges={}, safe_conditions={}, between_samples=False)
         dropped.add("safe")

@@ -14,7 +14,7 @@ def inside_ranges(
     states: Sequence[StateAxis], values: dict[str, Bounds]
 ) -> Iterator[dict[str, Bounds]]:
     """Conditions see a periodic state inside its range, so a box on the seam is two boxes."""
-    periodic = [state for state in states if state.periodic]
+    periodic = [state for state in states if state.periodic and not state.is_exact]
     for pieces in product(*(_two_pieces(state, *values[state.name]) for state in periodic)):
         yield values | {state.name: piece for state, piece in zip(periodic, pieces, strict=True)}
 

@@ -69,5 +69,7 @@ class Sieve:
             inputs=tuple(model.inputs[axis - len(model.states)] for axis in factor.inputs),
             disturbances=tuple(self._felt),
             dynamics=tuple(model.dynamics[state] for state in factor.states),
+            updates={},
+            handovers={},
         )
         return plant_of(part)

@@ -14,6 +14,8 @@ def indices_met(axis: StateAxis, low: Array, high: Array, *, shifted: bool) -> t
 
     For a state that only shifts, they are counted from a cell centred on 0.
     """
+    if axis.is_exact:  # Both ends are among its values, or NaN.
+        return axis.positions(low), axis.positions(high)
     origin, first = (0, 0) if shifted else (axis.origin, axis.first)
     start = np.ceil((low - axis.margin - origin) / axis.step - 0.5) - first
     end = np.floor((high + axis.margin - origin) / axis.step + 0.5) - first

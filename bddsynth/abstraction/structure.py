@@ -9,13 +9,14 @@ from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 from ..language.calculus import increment, jacobian
-from ..language.expression import ZERO, Expr, apply, dot, number, substitute, variable
+from ..language.expression import ZERO, Expr, apply, dot, number, substitute, variable, walk
 from ..model.grid import shape
 from ..model.problem import Disturbance, Model
 
 T = TypeVar("T")
 
 WORD_BITS = 63  # Tables become BDDs through words of no more than this many bits.
+_MOST_JOINED = 1 << 22  # Pairs of a factor that is made so that its states branch together.
 _MOST_NAMED = 12  # Axes in one message.
 
 
@@ -72,6 +73,10 @@ def find_factors(model: Model) -> list[Factor]:
     shifting = {state for state in range(n) if only_shifts(model, state)}
     gridded = cache(lambda axes: axes - shifting)
     reads = [gridded(influences(model, state)) for state in range(n)]
+    for together in _with_a_common_choice(model):
+        joint = frozenset().union(*(reads[state] for state in together))
+        if size_of(model, joint) <= _MOST_JOINED:
+            reads = [joint if state in together else own for state, own in enumerate(reads)]
     groups = under_largest(reads)
     factors = [
         Factor(
@@ -83,6 +88,37 @@ def find_factors(model: Model) -> list[Factor]:
         for axes, writes in groups.items()
     ]
     return sorted(factors, key=lambda factor: factor.writes)
+
+
+def _with_a_common_choice(model: Model) -> list[set[int]]:
+    """States that branch on the same condition or value. In one factor, they take the same way."""
+    valued = {d.name for d in model.disturbances if d.values}
+    users: dict[Expr, set[int]] = {}
+    for state, axis in enumerate(model.states):
+        at_once = model.dynamics[state] if model.discrete else model.updates.get(axis.name, ZERO)
+        names = (at_once.variables | model.dynamics[state].variables) & valued
+        for choice in (*conditions_in(model, [at_once]), *map(variable, sorted(names))):
+            users.setdefault(choice, set()).add(state)
+    if model.discrete:
+        return [own for own in users.values() if len(own) > 1]
+    every = range(len(model.states))
+    moved = [k for k in every if model.states[k].name not in model.handovers]
+    return [{k for k in moved if own & influences(model, k)} for own in users.values()]
+
+
+def conditions_in(model: Model, expressions: Sequence[Expr]) -> list[Expr]:
+    """Those of the `if`s that can go either way within one pair, the innermost first."""
+    if model.growth_bound is not None:
+        return []
+    wide = _with_width(model)
+    conditions = (node.args[0] for node in walk(expressions) if node.op == "if")
+    return list(dict.fromkeys(own for own in conditions if not own.variables.isdisjoint(wide)))
+
+
+@once_per_model
+def _with_width(model: Model) -> frozenset[str]:
+    gridded = [state.name for state in model.states if not state.is_exact]
+    return frozenset([*gridded, *(d.name for d in model.disturbances if not d.values)])
 
 
 def under_largest(
@@ -111,9 +147,16 @@ def under_largest(
 def only_shifts(model: Model, state: int) -> bool:
     """Whether moving the start along this axis moves the whole solution by as much."""
     axis, own = model.states[state], model.dynamics[state]
+    if axis.is_exact or axis.name in _in_updates(model):
+        return False
     if axis.is_limited or _readers(model)[axis.name] > (axis.name in own.variables):
         return False
     return axis.name not in (increment(own, axis.name) if model.discrete else own).variables
+
+
+@once_per_model
+def _in_updates(model: Model) -> frozenset[str]:
+    return frozenset(model.updates).union(*(jump.variables for jump in model.updates.values()))
 
 
 @once_per_model
@@ -132,7 +175,16 @@ def influences(model: Model, state: int) -> frozenset[int]:
 
 @once_per_model
 def _by_dynamics(model: Model) -> Sequence[frozenset[int]]:
-    return _closures(model, [axes_in(model, [rate]) for rate in model.dynamics])
+    """A state that is handed over has its new value only at the period's end."""
+    names = [state.name for state in model.states]
+    links = (
+        axes_in(model, [rate, model.updates.get(name, ZERO)])
+        for name, rate in zip(names, model.dynamics, strict=True)
+    )
+    return [
+        own.union(axes_in(model, [model.handovers[name]])) if name in model.handovers else own
+        for name, own in zip(names, _closures(model, list(links)), strict=True)
+    ]
 
 
 @once_per_model
@@ -220,12 +272,18 @@ class Subsystem:
     @staticmethod
     def of(model: Model, factor: Factor) -> "Subsystem":
         rows = factor.writes if model.discrete else factor.states
-        dynamics = [model.dynamics[row] for row in rows]
-        names = [model.states[state].name for state in factor.states]
+        return Subsystem.of_map(model, rows, [model.dynamics[row] for row in rows], factor.states)
+
+    @staticmethod
+    def of_map(
+        model: Model, rows: tuple[int, ...], dynamics: list[Expr], states: Sequence[int]
+    ) -> "Subsystem":
+        """Any expressions, as functions of some states."""
+        names = [model.states[state].name for state in states]
         felt = disturbances_in(model, dynamics)
         by_disturbance = jacobian(dynamics, [d.name for d in felt])
         by_state = jacobian(dynamics, names)
-        limits = [model.states[state].limits for state in factor.states]
+        limits = [model.states[state].limits for state in states]
         return Subsystem(rows, dynamics, names, felt, by_state, by_disturbance, limits)
 
     @property

@@ -93,6 +93,7 @@ class Image:
     #: (2, states read, pairs): bounds on the way there, where a growth bound must hold.
     passage: Array | None = None
     skipped: int = 0  # Pairs without bounds because they are of no use.
+    forbidden: Array | None = None  # Flags those that would take an exact state off its values.
 
 
 class Imager(Protocol):

@@ -1,6 +1,7 @@
 """The BDD as a DDDMP text file, with a JSON description of its variables."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,21 +34,26 @@ def write_dddmp(subject: Subject, path: Path) -> list[Path]:
         file.write(dddmp.as_text(diagram, names))
 
     roles = (
-        ["state"] * n
+        ["state"] * len(model.observed)
+        + ["memory"] * len(model.memory)
         + [
             "leg" if axis.name == LEG else "previous input"
             for axis in axes[n : len(axes) - len(model.inputs)]
         ]
         + ["input"] * len(model.inputs)
     )
+    described = [_axis(k, *item) for k, item in enumerate(zip(axes, roles, strict=True))]
+    for own in model.memory:  # The inputs come last here too.
+        source = own.source + (len(axes) - len(model.axes)) * (own.source >= n)
+        described[own.axis] |= replace(own, source=source).described
     description = {
         "model": model.name,
         "meaning": "True where the input may be applied. Each axis's bits give its index, highest "
-        "first. A state's cell is centred on origin + (first + index) * step; an input is "
-        "values[index].",
+        "first. A state's cell is centred on origin + (first + index) * step; an input or "
+        "an exact state is values[index].",
         "claim": subject.claim,
         "order": names,
-        "axes": [_axis(k, *item) for k, item in enumerate(zip(axes, roles, strict=True))],
+        "axes": described,
     }
     beside = path.with_name(f"{path.name}.json")
     write_text(
@@ -57,8 +63,8 @@ def write_dddmp(subject: Subject, path: Path) -> list[Path]:
 
 
 def _axis(number: int, axis: Axis, role: str) -> dict[str, Any]:
-    keys = ("origin", "first", "step", "periodic") if isinstance(axis, StateAxis) else ("values",)
+    keys = ["origin", "first", "step", "periodic"] * isinstance(axis, StateAxis)
+    keys += ["values"] * hasattr(axis, "values")
     bits = [Bit(number, power).name for power in reversed(range(width(axis.size)))]
-    return {"role": role, "bits": bits} | {
-        key: getattr(axis, key) for key in ("name", "unit", "size", *keys)
-    }
+    about = {"role": role, "bits": bits, "name": grid.labels_of([axis])[0]}
+    return about | {key: getattr(axis, key) for key in ("unit", "size", *keys)}

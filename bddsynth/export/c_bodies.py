@@ -1,29 +1,26 @@
 """What differs between the kinds of C export: their templates, lookups and data."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Array
-from ..model import goal
+from ..model.grid import ExactAxis
 from ..model.problem import Model
 from ..policies.policy import Policy, rule_of
 from ..policies.rule import Rule
-from ..symbolic.diagram import on_first_axes
 from ..symbolic.merging import stacked
 from ..symbolic.walks import drawn
 from ..synthesis import choices
 from ..synthesis.controller import Controller
+from .c_body import Body
 from .c_lookup import (
-    Lookup,
     c_array,
-    lookup_of_entries,
     lookup_of_set,
     unsigned_array,
     unsigned_size,
 )
+from .c_memory import add_memory, has_memory
 
 _PLAIN_CHOICE = {"lookup": "choose(index)", "choice": "    *input = leaf - 1;"}
 _GUARDED_CHOICE = {
@@ -34,7 +31,7 @@ _GUARDED_CHOICE = {
 _WITH_MEMORY = {
     "memory": ",\n    ${name}_memory *memory",
     "fixed_memory": ", const ${name}_memory *memory",
-    "about_allows": "\n * It cannot move the memory on, so where a leg ends it returns 0.",
+    "about_allows": "\n * It cannot write the memory, so it returns 0 where that must change.",
     "locate": "locate_on_the_way(state, cell, memory)",
     "enter": "enter(cell, index, memory)",
     "stays": "stays(cell, index, memory)",
@@ -42,7 +39,7 @@ _WITH_MEMORY = {
 _WITHOUT_MEMORY = dict.fromkeys(_WITH_MEMORY, "") | {
     "locate": "locate(state, cell)",
     "enter": "key_of(cell, index) ? ${NAME}_OK : ${NAME}_OUTSIDE",
-    "stays": "key_of(cell, index)",
+    "stays": "(key_of(cell, index) && is_safe(index))",
 }
 _ONWARD = """
 /* The node that is reached from `node` once so many stages' inputs are in the key. 0 is false. */
@@ -61,38 +58,6 @@ _PROBES = 64  # Cells at which the width of the search is measured.
 def has_numbers(model: Model) -> bool:
     """Whether C's `unsigned long` is sure to hold the number of every input."""
     return model.input_count < 2**32
-
-
-@dataclass
-class Body:
-    controller: Controller
-    templates: list[str] = field(default_factory=list)
-    fields: dict[str, str] = field(default_factory=dict)  # For the templates' own gaps.
-    data: str = ""
-    reals: str = ""  # The data that needs floating point.
-    size: int = 0  # Bytes of both.
-    kinds: list[str] = field(default_factory=list)  # Of the lookups.
-
-    def add_lookup(self, lookup: Lookup) -> None:
-        self.data, self.size = f"{self.data}\n{lookup.source}", self.size + lookup.size
-        self.kinds.append(lookup.kind)
-
-    def add_table(self, name: str, leaves: Array) -> None:
-        """`leaves` is shaped (keys, rows), with 0 for none."""
-        numbers, rows = np.nonzero(leaves)
-        entries = self.controller.listing.pairs.cells[rows], numbers, leaves[numbers, rows]
-        self.add_lookup(lookup_of_entries(name, self.controller, *entries, len(leaves)))
-
-    def add_unsigned(self, name: str, values: Array) -> None:
-        self.data += unsigned_array(name, values)
-        self.size += len(values) * unsigned_size(int(values.max(initial=0)))
-
-    def add_reals(self, name: str, values: Iterable[float]) -> None:
-        words = [repr(float(np.clip(value, -1.7e308, 1.7e308))) for value in values]
-        self.reals, self.size = (
-            self.reals + c_array("double", name, words),
-            self.size + 8 * len(words),
-        )
 
 
 def body_of_controller(controller: Controller) -> Body:
@@ -115,10 +80,9 @@ def body_of_controller(controller: Controller) -> Body:
             step
         )
 
-    has_memory = bool(model.goal.regions)
-    body.templates += ["search.c", *["stays.c"] * has_memory]
+    body.templates += ["search.c", *["stays.c"] * has_memory(model)]
     body.templates += [*["filter_index.c"] * has_numbers(model), "filter.c"]
-    body.fields = _WITH_MEMORY if has_memory else _WITHOUT_MEMORY
+    body.fields |= _WITH_MEMORY if has_memory(model) else _WITHOUT_MEMORY
     return body
 
 
@@ -138,30 +102,35 @@ def body_of_policy(policy: Policy) -> Body:
     body.data += f"\nenum {{ CHOICES = {policy.controller.model.input_count} }};"
     body.templates.append("numbers.c")
     remembers = int(rule.inputs.shape[1] > 1)
+    is_told = remembers or any(own.input is not None for own in policy.controller.model.memory)
     body.data += (
-        f"\nenum {{ REMEMBERS = {remembers} }}; /* Whether the previous input matters. */\n"
+        "\n/* Whether the previous input matters to the tables, and whether it does at all. */"
     )
+    body.data += f"\nenum {{ REMEMBERS = {remembers}, IS_TOLD = {int(is_told)} }};\n"
     if rule.has_credit:
         for name, leaves in zip(("choose", "fall_back"), _add_credit(body, rule), strict=True):
             body.add_table(name, leaves + 1)
     else:
         body.add_table("choose", rule.inputs.reshape(-1, rule.inputs.shape[2]) + 1)
-    if policy.controller.model.goal.regions:
-        body.templates.append("goal_policy.c")
-        body.fields = _GUARDED_CHOICE if rule.has_credit else _PLAIN_CHOICE
+    if has_memory(policy.controller.model):
+        body.templates.append("memory_policy.c")
+        body.fields |= _GUARDED_CHOICE if rule.has_credit else _PLAIN_CHOICE
     else:
         body.templates.append("guarded.c" if rule.has_credit else "policy.c")
     return body
 
 
 def _begun(controller: Controller) -> Body:
-    """With the grid, and with a goal's legs."""
-    body, model, states = Body(controller), controller.model, controller.model.states
+    """With the grid and the memory."""
+    body, model, states = Body(controller), controller.model, controller.model.observed
     body.data = c_array("uint32_t", "sizes", (str(axis.size) for axis in model.axes))
     body.reals = c_array("int64_t", "firsts", (str(axis.first) for axis in states))
     body.reals += c_array("uint8_t", "wraps", (str(int(axis.periodic)) for axis in states))
     body.reals += c_array("uint8_t", "exits", (str(a.exits[0] + 2 * a.exits[1]) for a in states))
-    offsets = np.cumsum([0, *(axis.size for axis in model.inputs)])[:-1]
+    # The values of the inputs, and then those of the exact states that are unevenly spaced.
+    lists = [axis.values for axis in model.inputs]
+    lists += [a.values if isinstance(a, ExactAxis) and not a.is_even else () for a in states]
+    offsets = np.cumsum([0, *map(len, lists)])
     body.reals += c_array("uint32_t", "offsets", map(str, offsets.tolist()))
     body.size = 10 * len(states) + 4 * len(model.axes) + 4 * len(offsets)
     body.add_reals("steps", (axis.step for axis in states))
@@ -169,25 +138,11 @@ def _begun(controller: Controller) -> Body:
     body.add_reals("lowest", (axis.readings[0] for axis in states))
     body.add_reals("highest", (axis.readings[1] for axis in states))
     body.add_reals("slack", (2 * axis.margin for axis in states))
-    body.add_reals("values", (value for axis in model.inputs for value in axis.values))
+    body.add_reals("nearness", (axis.guard * axis.is_exact for axis in states))
+    body.add_reals("values", (value for own in lists for value in own))
     body.add_reals("tolerances", (axis.tolerance for axis in model.inputs))
-    if model.goal.regions:
-        _add_automaton(body)
+    add_memory(body)
     return body
-
-
-def _add_automaton(body: Body) -> None:
-    controller = body.controller
-    own, n = controller.model.goal, len(controller.model.states)
-    body.data += f"\nenum {{ LEGS = {own.legs}, ENDS = {int(own.ends)} }};\n"
-    body.data += f"enum {{ AGAIN = {goal.AGAIN}, ROUND = {goal.ROUND}, MET = {goal.MET} }};\n"
-    body.data += "/* The automaton, by leg and by whether the cell is in the leg's target. */\n"
-    body.add_unsigned("next_legs", own.table[..., goal.NEXT].ravel())
-    body.add_unsigned("leg_marks", own.table[..., goal.MARKS].ravel())
-    targets = [on_first_axes(controller.encoding, leg.target, n)[1] for leg in controller.legs]
-    keyed = stacked(controller.encoding.of_first(n), targets, n)
-    body.add_lookup(lookup_of_set("in_target", *keyed))
-    body.templates.append("memory.c")
 
 
 def _add_credit(body: Body, rule: Rule) -> Array:
@@ -200,7 +155,7 @@ def _add_credit(body: Body, rule: Rule) -> Array:
     body.data += c_array("int64_t", "leaf_units", (str(math.floor(e / unit)) for e in earnings))
     body.data += f"static const int64_t most_units = {math.floor(rule.most_credit / unit)};\n"
     body.size += 8 + len(distinct) * (8 + unsigned_size(int(inputs.max())))
-    if not body.controller.model.goal.regions:
+    if not has_memory(body.controller.model):
         body.reals += f"static const double most_credit = {rule.most_credit!r};\n"
         body.add_reals("leaf_earnings", earnings)
     body.templates.append("credit.c")

@@ -8,7 +8,7 @@ from pathlib import Path
 from string import Template
 
 from ..errors import InputError
-from ..model.grid import Axis
+from ..model.grid import Axis, ExactAxis, InputAxis, labels_of
 from ..policies.policy import Policy, solution_of
 from ..runtime.files import SIGNATURE, write_text
 from ..text import printable
@@ -29,7 +29,8 @@ def write_c(subject: Subject, path: Path) -> tuple[list[Path], str]:
         "NAME": prefix.upper(),
         "header": f"{stem}.h",
         "about": _comment(_about(subject)),
-        "states": len(model.states),
+        "states": len(model.observed),
+        "all_states": len(model.states),
         "inputs": len(model.inputs),
         "choices": f"#define {prefix.upper()}_CHOICES {model.input_count} "
         "/* Input numbers are below this. */"
@@ -64,17 +65,24 @@ def _about(subject: Subject) -> list[str]:
     ]
     for k, axis in enumerate(model.states):
         cells = f"{axis.size} cells of width {axis.step:.15g}, from {axis.edges[0]:.15g} on"
-        lines.append(f"state[{k}]: {_with_unit(axis)}; {cells}")
+        if isinstance(axis, ExactAxis):
+            cells = f"exactly one of {_values(axis)}"
+        place = f"state[{k}]" if (kept := k - len(model.observed)) < 0 else f"kept[{kept}]"
+        lines.append(f"{place}: {_with_unit(axis)}; {cells}")
     stride = 1
     for k, own in enumerate(model.inputs):
-        names = [f"{label} = " for label in own.labels] or [""] * own.size
-        values = ", ".join(
-            f"{name}{value:.15g}" for name, value in zip(names, own.values, strict=True)
-        )
+        values = _values(own)
         adds = f"each place in ({values}) adds {stride} to the number" if has_numbers(model) else ""
         lines.append(f"input[{k}]: {_with_unit(own)}; {adds or values}")
         stride *= own.size if adds else 1
     return lines
+
+
+def _values(axis: ExactAxis | InputAxis) -> str:
+    names = [f"{label} = " for label in axis.labels] or [""] * axis.size
+    words = [f"{name}{value:.15g}" for name, value in zip(names, axis.values, strict=True)]
+    is_long = isinstance(axis, ExactAxis) and axis.is_even and axis.size > 9 and not axis.labels
+    return ", ".join([*words[:2], "...", words[-1]] if is_long else words)
 
 
 def _template(name: str) -> str:
@@ -82,7 +90,8 @@ def _template(name: str) -> str:
 
 
 def _with_unit(axis: Axis) -> str:
-    return f"{axis.name} in {axis.unit}" if axis.unit else axis.name
+    (name,) = labels_of([axis])
+    return f"{name} in {axis.unit}" if axis.unit else name
 
 
 def _comment(lines: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """The export formats, by name."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,4 +66,11 @@ def write_export(subject: Subject, format: str, path: PathLike) -> Exported:
     if format == "c":
         return Exported(*write_c(subject, path))
     written = _WRITERS[format](subject, path)
+    if (model := controller_of(subject).model).memory:
+        names = ", ".join(model.states[own.axis].name for own in model.memory)
+        warnings.warn(
+            f"The format {format} has the controller's memory as further states: {names}. Its "
+            "reader must keep them up to date. The format c does that by itself.",
+            stacklevel=1,
+        )
     return Exported(written, f"{sum(file.stat().st_size for file in written):,} bytes")

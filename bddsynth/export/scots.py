@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..model import grid
-from ..model.grid import Axis, StateAxis
+from ..model.grid import Axis, ExactAxis, StateAxis
 from ..runtime.files import SIGNATURE, holds, replacing, write_text
 from ..symbolic.diagram import from_points
 from ..symbolic.encoding import Encoding, width
@@ -33,12 +33,12 @@ class Lattice:
 
     @staticmethod
     def of(axis: Axis) -> "Lattice":
-        if isinstance(axis, StateAxis):
+        if isinstance(axis, StateAxis) and not isinstance(axis, ExactAxis):
             shift = axis.origin / axis.step
             if abs(shift - round(shift)) * axis.step > axis.guard / 4:
                 raise InputError(
-                    f"SCOTS centres its cells on the multiples of a step, and those of {axis.name} "
-                    "are not. Use the format csv, npz, dddmp or c, or "
+                    "SCOTS centres its cells on the multiples of a step, and those of "
+                    f"{axis.label} are not. Use the format csv, npz, dddmp or c, or "
                     "give the state a step in place of cells."
                 )
             return Lattice(axis.step, axis.first + round(shift), axis.size, np.arange(axis.size))

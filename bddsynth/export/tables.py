@@ -39,7 +39,7 @@ def write_npz(subject: Subject, path: Path) -> list[Path]:
     controller = controller_of(subject)
     model, pairs = controller.model, controller.listing.pairs
     arrays: dict[str, Any] = {
-        "state_names": [axis.name for axis in model.states],
+        "state_names": grid.labels_of(model.states),
         "input_names": [axis.name for axis in model.inputs],
         "input_values": model.input_values,
         "claim": subject.claim,
@@ -50,6 +50,9 @@ def write_npz(subject: Subject, path: Path) -> list[Path]:
     }
     for key in ("origin", "first", "step", "size", "periodic", "readings", "exits"):
         arrays[key] = [getattr(axis, key) for axis in model.states]
+    arrays |= {f"values{k}": a.centres for k, a in enumerate(model.states) if a.is_exact}
+    for own in model.memory:
+        arrays |= {f"{key}{own.axis}": value for key, value in own.described.items()}
     if isinstance(subject, Policy):
         rule = rule_of(subject)
         arrays["table"] = rule.inputs if model.goal.has_totals else rule.inputs[0]
@@ -69,7 +72,8 @@ def write_npz(subject: Subject, path: Path) -> list[Path]:
 
 def write_trace(trace: Trace, path: Path) -> None:
     # Names are identifiers, so no spreadsheet takes a heading for a formula.
-    taken = trace.model.variables
+    model = trace.model
+    taken = [*grid.labels_of(model.declared), *model.variables[len(model.states) :]]
     headings = [
         "time" if "time" not in taken else "time (sampling)",
         *taken,

@@ -49,6 +49,7 @@ class Arena:
     with_memory: Graph
     strides: Array  # What a step along each axis adds to a position in `row_at`.
     leaves: Array  # Flags the pairs that surely leave through an exit.
+    corners: Array | None = None  # If some pairs have several boxes: the corner of each box.
 
     def graph(self, has_memory: bool) -> Graph:
         return self.with_memory if has_memory else self.memoryless
@@ -61,8 +62,12 @@ def build_arena(
     sizes: Sequence[int],
     periodic: Sequence[bool],
     input_count: int,
+    owners: Array | None = None,
 ) -> Arena:
-    """`first` and `count` hold each pair's box, shaped (states, pairs). It must be winning."""
+    """`first` and `count` hold each pair's box, and then further ones of the pairs `owners`.
+
+    They are shaped (states, boxes). All must be winning.
+    """
     rows = len(pairs.cells)
     extra = [
         int(counts.max()) - 1 if wraps else 0 for counts, wraps in zip(count, periodic, strict=True)
@@ -101,9 +106,52 @@ def build_arena(
         first_layer=np.zeros(rows, dtype=np.int16),
         stop_layer=np.ones(rows, dtype=np.int16),
     )
-    return Arena(
-        pairs, memoryless, _layered(memoryless, input_count), steps, np.zeros(len(pairs), np.bool_)
+    corners = corner[box_of] if owners is not None and len(owners) else None
+    if owners is not None and len(owners):
+        memoryless = _with_unions(memoryless, owners)
+    graphs = memoryless, _layered(memoryless, input_count)
+    return Arena(pairs, *graphs, steps, np.zeros(len(pairs), np.bool_), corners)
+
+
+def _with_unions(graph: Graph, owners: Array) -> Graph:
+    """A pair with several boxes gets one move for them all, whose shape lists their cells."""
+    pairs = len(graph.inputs)
+    branching, row, counts = np.unique(owners, return_inverse=True, return_counts=True)
+    members = np.repeat(graph.move_of[branching, None], 1 + counts.max(), axis=1)
+    members[row, 1 + _places(counts)] = graph.move_of[pairs:]
+    unions, union_of = np.unique(members, axis=0, return_inverse=True)
+    is_new = np.hstack([np.ones((len(unions), 1), np.bool_), unions[:, 1:] != unions[:, :1]])
+    union, box = np.nonzero(is_new)[0], unions[is_new]
+
+    shape = graph.shape[box]
+    length, runs = graph.run_length[shape], np.diff(graph.shape_offsets)[shape]
+    memory.require(48 * int((length * runs).sum()), "the arena's branches")
+    of_cell = np.repeat(np.arange(len(box)), length * runs)
+    run, along = np.divmod(_places(length * runs), length[of_cell])
+    cells = (
+        graph.run_starts[graph.shape_offsets[shape][of_cell] + run]
+        + graph.corner[box][of_cell]
+        + along
     )
+    sizes = np.bincount(union, length * runs).astype(np.int64)
+    corners = cells[np.cumsum(sizes) - sizes]
+    move_of, fresh = graph.move_of[:pairs].copy(), np.arange(len(unions), dtype=np.int32)
+    move_of[branching] = len(graph.corner) + union_of.ravel()
+    used, move_of = _distinct(move_of)
+    return graph._replace(
+        move_of=move_of,
+        layer=np.zeros(len(used), dtype=np.int16),
+        corner=np.r_[graph.corner, corners][used],
+        shape=np.r_[graph.shape, len(graph.run_length) + fresh][used].astype(np.int32),
+        run_length=np.r_[graph.run_length, np.ones_like(fresh)],
+        shape_offsets=np.r_[graph.shape_offsets, graph.shape_offsets[-1] + np.cumsum(sizes)],
+        run_starts=np.r_[graph.run_starts, cells - np.repeat(corners, sizes)],
+    )
+
+
+def _places(counts: Array) -> Array:
+    """0 to count - 1, for each of the counts in turn."""
+    return np.asarray(np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts))
 
 
 def _layered(flat: Graph, layers: int) -> Graph:

@@ -12,7 +12,7 @@ import numpy as np
 from ..abstraction.likely import AxisChances
 from ..arrays import Array
 from ..runtime import memory
-from ..runtime.kernels import in_chunks, kernel
+from ..runtime.kernels import in_chunks, kernel, leaf_kernel
 from ..runtime.progress import Progress, Reporter, silent
 from .arena import Arena, Graph
 from .costs import CostTable
@@ -27,8 +27,10 @@ _MAX_SWEEPS = 64  # Looking further ahead costs more than it brings.
 class Chance(NamedTuple):
     """The weights of all axes in one table. Patterns are as in `AxisChances`."""
 
-    corner: Array  # (pairs,): the first cell with a weight, as a position in `Graph.row_at`
-    pattern: Array  # (pairs, states)
+    #: Box p is the first of pair p. Its others begin at ``more[p]``. All are equally likely.
+    more: Array
+    corner: Array  # (boxes,): the first cell with a weight, as a position in `Graph.row_at`
+    pattern: Array  # (boxes, states)
     ends: Array
     chances: Array
     strides: Array
@@ -46,10 +48,12 @@ def step_weights(discount: float) -> tuple[float, float]:
     return (1 - discount, discount) if discount < 1 else (1.0, 1.0)
 
 
-def chance_on(arena: Arena, weights: Sequence[AxisChances]) -> Chance:
-    graph, count = arena.memoryless, len(arena.pairs)
-    memory.require((24 + 4 * len(weights)) * count, "the likely successors")
-    corner, pattern = graph.corner[graph.move_of], np.empty((count, len(weights)), np.int32)
+def chance_on(arena: Arena, weights: Sequence[AxisChances], owners: Array | None = None) -> Chance:
+    graph, pairs, count = arena.memoryless, len(arena.pairs), len(weights[0].pattern)
+    memory.require((32 + 4 * len(weights)) * count, "the likely successors")
+    corner = graph.corner[graph.move_of] if arena.corners is None else arena.corners.copy()
+    pattern = np.empty((count, len(weights)), np.int32)
+    more = pairs + np.searchsorted([] if owners is None else owners, np.arange(pairs + 1))
     cells, lengths = np.ones(count, dtype=np.int64), [np.diff(axis.ends) for axis in weights]
     for k, axis in enumerate(weights):
         corner += axis.skips[axis.pattern] * arena.strides[k]
@@ -57,7 +61,7 @@ def chance_on(arena: Arena, weights: Sequence[AxisChances]) -> Chance:
         cells *= lengths[k][axis.pattern]
     ends = np.cumsum(np.concatenate([[0], *lengths]))
     chances = np.concatenate([axis.chances for axis in weights])
-    return Chance(corner, pattern, ends, chances, arena.strides, int(cells.max()))
+    return Chance(more, corner, pattern, ends, chances, arena.strides, int(cells.max()))
 
 
 def solve_expected(
@@ -92,21 +96,31 @@ def expect(
 ) -> None:  # fmt: skip
     """The weighted mean of the node values after each of the pairs."""
     position, weight = np.empty(chance.most_cells, np.int64), np.empty(chance.most_cells)
-    ends, chances, row_at = chance.ends, chance.chances, graph.row_at
     for pair in pairs[start:stop]:
-        position[0], weight[0], size = chance.corner[pair], 1.0, 1
-        for axis in range(1, len(chance.strides)):  # Each axis multiplies the runs listed so far.
-            first, last = ends[chance.pattern[pair, axis]], ends[chance.pattern[pair, axis] + 1]
-            for k in range(last - first - 1, -1, -1):
-                for run in range(size):
-                    position[k * size + run] = position[run] + k * chance.strides[axis]
-                    weight[k * size + run] = weight[run] * chances[first + k]
-            size *= last - first
-        first, last = ends[chance.pattern[pair, 0]], ends[chance.pattern[pair, 0] + 1]
-        layer, total = graph.inputs[pair] if graph.layers > 1 else 0, 0.0
-        for k in range(last - first):
-            along = 0.0
+        values, more = node_value[graph.inputs[pair] if graph.layers > 1 else 0], chance.more
+        total = _mean_in(graph, chance, pair, values, position, weight)
+        for box in range(more[pair], more[pair + 1]):
+            total += _mean_in(graph, chance, box, values, position, weight)
+        mean[pair] = total / (1 + more[pair + 1] - more[pair])
+
+
+@leaf_kernel
+def _mean_in(
+    graph: Graph, chance: Chance, box: int, values: Array, position: Array, weight: Array
+) -> float:
+    ends, chances, row_at = chance.ends, chance.chances, graph.row_at
+    position[0], weight[0], size = chance.corner[box], 1.0, 1
+    for axis in range(1, len(chance.strides)):  # Each axis multiplies the runs listed so far.
+        first, last = ends[chance.pattern[box, axis]], ends[chance.pattern[box, axis] + 1]
+        for k in range(last - first - 1, -1, -1):
             for run in range(size):
-                along += weight[run] * node_value[layer, row_at[position[run] + k]]
-            total += chances[first + k] * along
-        mean[pair] = total
+                position[k * size + run] = position[run] + k * chance.strides[axis]
+                weight[k * size + run] = weight[run] * chances[first + k]
+        size *= last - first
+    first, last, total = ends[chance.pattern[box, 0]], ends[chance.pattern[box, 0] + 1], 0.0
+    for k in range(last - first):
+        along = 0.0
+        for run in range(size):
+            along += weight[run] * values[row_at[position[run] + k]]
+        total += chances[first + k] * along
+    return total

@@ -48,12 +48,18 @@ class Scope:
 
     parameters: Mapping[str, float] = field(default_factory=dict)
     variables: Collection[str] = ()
-    inputs: Collection[str] = ()  # Those variables that take finitely many values.
+    inputs: Collection[str] = ()
     has_previous: bool = False  # Whether `prev(input)` is allowed.
     elsewhere: Collection[str] = ()  # Names of the model that are not allowed here.
     definitions: Mapping[str, Definition] = field(default_factory=dict)
     raised: Collection[str] = ()  # The names that are declared with raised letters.
     tables: Mapping[str, Table] = field(default_factory=dict)  # They are used as functions.
+    exact: Collection[str] = ()  # The variables besides the inputs that take finitely many values.
+
+    def are_finite(self, variables: frozenset[str]) -> bool:
+        """Whether each takes finitely many values, which are decimals to the user."""
+        names = (name.removeprefix("prev(").removesuffix(")") for name in variables)
+        return all(name in self.inputs or name in self.exact for name in names)
 
     def is_one_name(self, word: str, base: str) -> bool:
         """Whether ``xⁿ``, with the `word` xn and the `base` x, is a name and not a power."""
@@ -243,15 +249,11 @@ class _Parser:
             left, result = right, self.logic("min", result, link) if result else link
         return result or left
 
-    def are_finite(self, variables: frozenset[str]) -> bool:
-        """Whether each takes finitely many values, which are decimals to the user."""
-        return variables <= {*self.scope.inputs, *map(previous, self.scope.inputs)}
-
     def compare(self, sign: str, a: Expr, b: Expr) -> Expr:
         if sign in (">", ">="):
             a, b = b, a
         slack = number(0)
-        if self.are_finite(a.variables | b.variables):
+        if self.scope.are_finite(a.variables | b.variables):
             slack = rounding_slack(a, b)
         if sign == "==":
             return self.logic("le", apply("abs", a - b), slack)
@@ -361,7 +363,7 @@ class _Parser:
             )
         if Kind.STEPS in table.kinds:
             args = [
-                onto_step(arg) if self.are_finite(arg.variables - {_SIGNAL_TIME}) else arg
+                onto_step(arg) if self.scope.are_finite(arg.variables - {_SIGNAL_TIME}) else arg
                 for arg in args
             ]
         return _call(table.op, *args)

@@ -5,9 +5,13 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from ..language.expression import ZERO, evaluate, variable
 from ..language.spelling import canonical
-from ..model.grid import InputAxis, StateAxis
+from ..model.grid import Axis, InputAxis, StateAxis, nearest_places
 from ..model.problem import Model
+from .consistency import sample
 from .table_notes import table_notes
 from .unused import unused_names
 
@@ -18,15 +22,39 @@ def with_notes(model: Model) -> Model:
         for table in ("states", "inputs")
         for name, entry in model.document.get(table, {}).items()
     }
-    for axis in model.axes:
+    spaced: list[Axis] = [*(own for own in model.declared if not own.is_exact), *model.inputs]
+    for axis in spaced:
         for note in _lost_ends(axis, written[axis.name]):
             warnings.warn(note, stacklevel=1)
     for state in model.states:
         for note in _past_the_grid(state, model.safe_ranges):
             warnings.warn(note, stacklevel=1)
-    for note in (*unused_names(model), *table_notes(model)):
+    for note in (*unused_names(model), *table_notes(model), *whole_number_states(model)):
         warnings.warn(note, stacklevel=1)
     return model
+
+
+def whole_number_states(model: Model) -> Iterator[str]:
+    """States with cells, although each sampled step takes them from a centre to a centre."""
+    if not any(float(axis.step).is_integer() for axis in model.declared):
+        return
+    point = sample(model)
+    point |= {a.name: a.centres[nearest_places(a.centres, point[a.name])] for a in model.declared}
+    for axis, dynamics in zip(model.declared, model.dynamics, strict=False):
+        stands_still = not model.discrete and dynamics is ZERO
+        following = (
+            dynamics if model.discrete else model.updates.get(axis.name, variable(axis.name))
+        )
+        if axis.is_exact or axis.by_count or axis.measurement_error:
+            continue
+        if (model.discrete or stands_still) and float(axis.step).is_integer():
+            places = evaluate([following], point)[0] / axis.step
+            if (np.abs(places - np.rint(places)) < 1e-9).all():
+                yield (
+                    f"states.{axis.name}: it only moves by whole steps, but its cells have a "
+                    "width, so its boxes smear. If it takes no values in between, add "
+                    "exact = true."
+                )
 
 
 def _lost_ends(axis: StateAxis | InputAxis, written: Mapping[str, Any]) -> Iterator[str]:

@@ -6,13 +6,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..language.expression import Expr
 from ..language.parser import Scope
 from ..model.grid import InputAxis
 from ..model.periodicity import made_periodic
 from ..model.problem import Model
-from . import schema_axes, schema_costs, schema_names, schema_plant, schema_scenarios, schema_sets
-from .consistency import check_periodicity, check_ranges, check_signals
+from . import (
+    schema_axes,
+    schema_costs,
+    schema_exact,
+    schema_memory,
+    schema_names,
+    schema_plant,
+    schema_scenarios,
+    schema_sets,
+    schema_updates,
+)
+from .consistency import check_periodicity, check_ranges, check_signals, check_updates
 from .entry import Entry
 from .schema_tables import with_tables
 
@@ -20,7 +29,7 @@ FORMAT = 1
 _OPTIONAL = (
     *("format", "name", "description", "sampling_time", "time", "parameters", "definitions"),
     *("inputs", "disturbances", "dynamics", "linear", "growth_bound"),
-    *("safe", "goal", "costs", "scenarios", "tables"),
+    *("safe", "goal", "costs", "scenarios", "tables", "clock", "updates"),
 )
 
 
@@ -35,51 +44,71 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
     def optional(name: str, default: Any) -> Entry:
         return top.get(name) or root.child(name, default)
 
-    # The names are keys of dictionaries, so that finding one takes no longer among thousands.
-    of_states = replace(constants, variables=declared["states"])
-    of_inputs = replace(constants, variables=declared["inputs"], inputs=declared["inputs"])
-    of_pairs = replace(of_inputs, variables=declared["states"] | declared["inputs"])
-    of_plant = replace(
-        of_pairs, variables=declared["states"] | declared["inputs"] | declared["disturbances"]
-    )
-
-    states = tuple(schema_axes.state(*item) for item in declared["states"].items())
-    schema_axes.check_sizes(top["states"], states, inputs)
-    disturbances = tuple(
-        schema_axes.disturbance(*item, of_pairs) for item in declared["disturbances"].items()
-    )
     time = optional("time", "continuous").choice("time", ("continuous", "discrete"))
     discrete = time == "discrete"
+    states = tuple(
+        (schema_exact.exact_state if schema_exact.is_exact(entry) else schema_axes.state)(
+            name, entry
+        )
+        for name, entry in declared["states"].items()
+    )
+    schema_axes.check_sizes(top["states"], states, inputs)
     if not discrete and "sampling_time" not in top:
         raise root.child("sampling_time", None).error("missing")
+    period = optional("sampling_time", 1).positive()
+    clock = schema_exact.clock(top["clock"], period) if "clock" in top else None
 
-    dynamics = _dynamics(root, top, declared, of_plant)
-    safe = schema_sets.safe_set(optional("safe", {}), states, of_pairs, discrete)
+    # The names are keys of dictionaries, so that finding one takes no longer among thousands.
+    measured = {n: e for n, e in declared["disturbances"].items() if schema_exact.is_measured(e)}
+    known = declared["states"] | measured | ({clock.name: top["clock"]} if clock else {})
+    of_states = replace(constants, variables=known)
+    of_inputs = replace(constants, variables=declared["inputs"], inputs=declared["inputs"])
+    of_pairs = replace(of_inputs, variables=known | declared["inputs"])
+    of_plant = replace(of_pairs, variables=known | declared["inputs"] | declared["disturbances"])
+
+    disturbances = tuple(
+        schema_exact.disturbance(*item, of_pairs) for item in declared["disturbances"].items()
+    )
+    meters = [schema_exact.meter(d, measured[d.name]) for d in disturbances if d.name in measured]
+    updates = schema_updates.updates(optional("updates", {}), states, of_plant)
+    dynamics = schema_plant.dynamics(root, top, states, disturbances, updates, of_plant, discrete)
+    named = (*states, *([clock] if clock else []))
+    safe = schema_sets.safe_set(optional("safe", {}), named, of_pairs, discrete)
     model = Model(
         name=optional("name", "model").text(),
         description=optional("description", "").text(),
-        sampling_time=optional("sampling_time", 1).positive(),
+        sampling_time=period,
         discrete=discrete,
         states=states,
         inputs=inputs,
         disturbances=disturbances,
         dynamics=schema_plant.completed(dynamics, states, disturbances, discrete),
-        growth_bound=schema_plant.growth_bound(top.get("growth_bound"), states, of_inputs),
+        growth_bound=None,
         safe_ranges=safe.ranges,
         safe_conditions=safe.conditions,
         between_samples=safe.between_samples,
-        goal=schema_sets.goal(optional("goal", {}), states, of_states),
+        goal=schema_sets.goal(optional("goal", {}), named, of_states),
         costs=schema_costs.costs(optional("costs", {}), states, inputs, of_pairs),
-        scenarios={
-            name: schema_scenarios.scenario(name, entry, states, inputs, disturbances)
-            for name, entry in optional("scenarios", {}).table().items()
-        },
+        scenarios={},
         document=root.value,
     )
     check_periodicity(model)
+    model = replace(model, dynamics=made_periodic(model.dynamics, states, discrete))
+    model = schema_updates.with_updates(model, updates, of_plant)
+    model = schema_memory.extended(model, declared["inputs"], meters, clock)
+    schema_axes.check_sizes(top["states"], model.states, inputs)
+    model = replace(
+        model,
+        growth_bound=schema_plant.growth_bound(top.get("growth_bound"), model, of_inputs),
+        scenarios={
+            name: schema_scenarios.scenario(name, entry, model)
+            for name, entry in optional("scenarios", {}).table().items()
+        },
+    )
     check_ranges(model)
     check_signals(model)
-    return replace(model, dynamics=made_periodic(model.dynamics, states, discrete))
+    check_updates(model)
+    return model
 
 
 # A model travels to a worker as its tables, since expressions are shared within one process only.
@@ -96,26 +125,21 @@ def read_names(root: Entry) -> tuple[Scope, tuple[InputAxis, ...]]:
         schema_axes.input_axis(name, replace(entry, scope=scope))
         for name, entry in declared["inputs"].items()
     )
-    labels = schema_names.named_values(inputs, declared["inputs"], names)
-    scope = replace(scope, parameters={**scope.parameters, **labels})
-    variables = declared["states"] | declared["inputs"] | declared["disturbances"]
+    entries = declared["states"] | declared["inputs"] | declared["disturbances"]
+    listed = {
+        name: replace(entry.table()["values"], scope=scope)
+        for name, entry in (declared["states"] | declared["disturbances"]).items()
+        if "values" in entry.table()
+    }
+    lists = [*inputs, *(schema_axes.listed(name, own, "") for name, own in listed.items())]
+    labels = schema_names.named_values(lists, entries, names)
+    variables = {*entries, *[schema_exact.CLOCK] * ("clock" in root.value)}
+    exact = {*listed, *(variables - entries.keys())}
+    exact |= {name for name, entry in declared["states"].items() if schema_exact.is_exact(entry)}
+    scope = replace(scope, parameters={**scope.parameters, **labels}, exact=exact)
     widest = replace(scope, variables=variables, inputs=declared["inputs"], has_previous=True)
     definitions = schema_names.definitions(declared["definitions"], widest)
     return replace(scope, definitions=definitions), inputs
-
-
-def _dynamics(
-    root: Entry, top: dict[str, Entry], declared: dict[str, dict[str, Entry]], scope: Scope
-) -> list[Expr]:
-    states, inputs, disturbances = ([*declared[k]] for k in ("states", "inputs", "disturbances"))
-    if "linear" in top and "dynamics" in top:
-        raise top["linear"].error("give either [dynamics] or [linear], but not both")
-    if "linear" in top:
-        return schema_plant.linear(top["linear"], states, inputs, disturbances)
-    if "dynamics" not in top:
-        raise root.child("dynamics", None).error("missing")
-    rows = top["dynamics"].fields(states)
-    return [rows[name].formula(scope) for name in states]
 
 
 def _check_format(root: Entry) -> None:

@@ -16,11 +16,12 @@ MAX_AXIS_VALUES = 2**15 - 1  # Of an input.
 MAX_AXES = 10_000
 
 
+TIMING = ("delay", "dwell", "max_change")  # The keys of an input that `schema_memory` reads.
 _EXITS = {"low": (True, False), "high": (False, True), "both": (True, True)}
 
 
 def state(name: str, entry: Entry) -> StateAxis:
-    optional = ["step", "cells", "unit", "periodic", "measurement_error", "limits", "exit"]
+    optional = ["step", "cells", "unit", "periodic", "measurement_error", "limits", "exit", "exact"]
     fields = entry.fields(["range"], optional)
     low, high = fields["range"].range()
     if _spacing(entry, fields, "cells") == "cells":
@@ -28,8 +29,8 @@ def state(name: str, entry: Entry) -> StateAxis:
         step = (high - low) / size
         axis = StateAxis(name, low, high, step, 0, size, by_count=True)
     else:
-        axis = StateAxis(name, low, high, *_steps(fields, MAX_AXIS_CELLS, "cells"))
-    axis = replace(axis, unit=_unit(fields))
+        axis = StateAxis(name, low, high, *steps(fields, MAX_AXIS_CELLS, "cells"))
+    axis = replace(axis, unit=unit(fields))
     if "measurement_error" in fields:
         axis = replace(axis, measurement_error=fields["measurement_error"].positive(or_zero=True))
     if "exit" in fields:
@@ -55,23 +56,23 @@ def _periodic(axis: StateAxis, fields: dict[str, Entry]) -> StateAxis:
 
 
 def input_axis(name: str, entry: Entry) -> InputAxis:
-    fields = entry.fields([], ["values", "range", "step", "count", "unit"])
+    fields = entry.fields([], ["values", "range", "step", "count", "unit", *TIMING])
     if "values" in fields:
         if fields.keys() & {"range", "step", "count"}:
             raise entry.error("give either values, or range and step, but not both")
-        return _listed(name, fields["values"], _unit(fields))
-    low, high = entry.fields(["range"], ["step", "count", "unit"])["range"].range()
+        return listed(name, fields["values"], unit(fields))
+    low, high = entry.fields(["range"], ["step", "count", "unit", *TIMING])["range"].range()
     if _spacing(entry, fields, "count") == "count":
         last = _count(fields, "count", 2, MAX_AXIS_VALUES) - 1
         inner = tidy(np.array([(low * (last - k) + high * k) / last for k in range(1, last)]))
         inner[np.abs(inner) < 1e-14 * (high - low)] = 0
-        return InputAxis(name, (low, *inner.tolist(), high), _unit(fields))
-    step, first, size = _steps(fields, MAX_AXIS_VALUES, "values")
+        return InputAxis(name, (low, *inner.tolist(), high), unit(fields))
+    step, first, size = steps(fields, MAX_AXIS_VALUES, "values")
     values = tidy((first + np.arange(size)) * step).tolist()
-    return InputAxis(name, tuple(values), _unit(fields), spaced=(low, high, step))
+    return InputAxis(name, tuple(values), unit(fields), spaced=(low, high, step))
 
 
-def _listed(name: str, entry: Entry, unit: str) -> InputAxis:
+def listed(name: str, entry: Entry, its_unit: str) -> InputAxis:
     named = entry.table() if isinstance(entry.value, dict) else {}
     items = named.values() if isinstance(entry.value, dict) else entry.items()
     values = tuple(item.number() for item in items)
@@ -79,17 +80,16 @@ def _listed(name: str, entry: Entry, unit: str) -> InputAxis:
         raise entry.error("the list is empty")
     if len(set(values)) < len(values):
         raise entry.error("a value is listed twice")
-    return InputAxis(name, values, unit, tuple(item.name(key) for key, item in named.items()))
+    return InputAxis(name, values, its_unit, tuple(item.name(key) for key, item in named.items()))
 
 
-def disturbance(name: str, entry: Entry, of_pairs: Scope) -> Disturbance:
-    fields = entry.fields(["range"], ["unit"])
+def disturbance(name: str, fields: dict[str, Entry], of_pairs: Scope) -> Disturbance:
     given = fields["range"]
     if isinstance(given.value, list) and len(given.value) == 2:
         low, high = (end.formula(of_pairs) for end in given.items())
         if low.variables or high.variables:
-            return Disturbance(name, -1.0, 1.0, _unit(fields), (low, high))
-    return Disturbance(name, *given.range(), _unit(fields))
+            return Disturbance(name, -1.0, 1.0, unit(fields), (low, high))
+    return Disturbance(name, *given.range(), unit(fields))
 
 
 def check_sizes(entry: Entry, states: Sequence[StateAxis], inputs: Sequence[InputAxis]) -> None:
@@ -118,7 +118,7 @@ def _count(fields: dict[str, Entry], key: str, least: int, most: int) -> int:
     return int(count)
 
 
-def _steps(fields: dict[str, Entry], limit: int, noun: str) -> tuple[float, int, int]:
+def steps(fields: dict[str, Entry], limit: int, noun: str) -> tuple[float, int, int]:
     """The step, its first multiple in the range, and the number of multiples."""
     low, high = fields["range"].range()
     step = fields["step"].positive()
@@ -133,5 +133,5 @@ def _steps(fields: dict[str, Entry], limit: int, noun: str) -> tuple[float, int,
     return step, first, multiples
 
 
-def _unit(fields: dict[str, Entry]) -> str:
+def unit(fields: dict[str, Entry]) -> str:
     return fields["unit"].text() if "unit" in fields else ""

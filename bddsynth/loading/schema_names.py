@@ -22,6 +22,8 @@ def declarations(top: dict[str, Entry]) -> dict[str, dict[str, Entry]]:
             if name in taken:
                 raise entry.error(f"the name is already used by {taken[name].key}")
             tables[table][name] = taken[name] = entry
+    if "clock" in top and "t" in taken:
+        raise taken["t"].error("with a [clock], t is the time; choose another name")
     return tables
 
 

@@ -1,12 +1,38 @@
 """Reading the tables `dynamics`, `linear` and `growth_bound`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from ..language.expression import Expr, apply, substitute, total, variable
+from ..language.expression import ZERO, Expr, apply, substitute, total, variable
 from ..language.parser import Scope
 from ..model.grid import StateAxis
-from ..model.problem import Disturbance
+from ..model.problem import Disturbance, Model
 from .entry import Entry
+
+
+def dynamics(
+    root: Entry, top: Mapping[str, Entry], states: Sequence[StateAxis],
+    disturbances: Sequence[Disturbance], updated: Collection[str], scope: Scope, discrete: bool,
+) -> list[Expr]:  # fmt: skip
+    """A state that is exact, or that jumps, needs none. Then it stands still."""
+    gridded = [state.name for state in states if not state.is_exact]
+    required = [name for name in gridded if name not in updated]
+    if "linear" in top and "dynamics" in top:
+        raise top["linear"].error("give either [dynamics] or [linear], but not both")
+    if "linear" in top:
+        rows = linear(top["linear"], gridded, [*scope.inputs], [d.name for d in disturbances])
+        found = dict(zip(gridded, rows, strict=True))
+    elif required and "dynamics" not in top:
+        raise root.child("dynamics", None).error("missing")
+    else:
+        optional = [state.name for state in states if state.is_exact or state.name in updated]
+        entries = top.get("dynamics", root.child("dynamics", {})).fields(required, optional)
+        for state in states if not discrete else ():
+            if state.is_exact and state.name in entries:
+                raise entries[state.name].error(
+                    "an exact state has no rate. Give its next value under [updates]."
+                )
+        found = {name: entry.formula(scope) for name, entry in entries.items()}
+    return [found.get(own.name, variable(own.name) if discrete else ZERO) for own in states]
 
 
 def linear(
@@ -47,10 +73,16 @@ def completed(
 
 
 def growth_bound(
-    entry: Entry | None, states: Sequence[StateAxis], scope: Scope
+    entry: Entry | None, model: Model, scope: Scope
 ) -> tuple[tuple[Expr, ...], ...] | None:
     if entry is None:
         return None
+    states = model.states
+    if model.is_hybrid:
+        raise entry.error(
+            "cannot describe a plant with exact states, memory, jumps, or disturbances that have "
+            "values or are measured. Remove [growth_bound] to have a bound derived."
+        )
     if limited := [state.name for state in states if state.is_limited]:
         raise entry.error(
             f"cannot describe a plant that stops at states.{limited[0]}.limits. "

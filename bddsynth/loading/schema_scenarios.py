@@ -1,34 +1,41 @@
 """Reading the table `scenarios`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
-from ..language.expression import Expr, number, variable
+from ..language.expression import Expr, evaluate, substitute, variable
 from ..language.parser import Definition
 from ..model import grid
 from ..model.grid import InputAxis, StateAxis
-from ..model.problem import TIME, Disturbance, Scenario
+from ..model.problem import SAMPLED, TIME, Disturbance, Model, Scenario
+from ..model.signals import calm_signal
+from ..model.situations import fresh_memory
 from .entry import Entry
 
 
-def scenario(
-    name: str,
-    entry: Entry,
-    states: Sequence[StateAxis],
-    inputs: Sequence[InputAxis],
-    disturbances: Sequence[Disturbance],
-) -> Scenario:
+def scenario(name: str, entry: Entry, model: Model) -> Scenario:
     fields = entry.fields(["start"], ["disturbances"])
-    start = fields["start"].fields([axis.name for axis in states], [axis.name for axis in inputs])
-    previous = grid.locate(inputs, [_previous(axis, start.get(axis.name)) for axis in inputs])
+    optional = [*(axis.name for axis in model.inputs), *model.meters]
+    start = fields["start"].fields([axis.name for axis in model.declared], optional)
+    inputs = [_previous(axis, start.get(axis.name)) for axis in model.inputs]
+    previous = grid.locate(model.inputs, inputs)
     assert previous is not None
-    given = fields.get("disturbances") or entry.child("disturbances", {})
-    state = tuple(start[axis.name].number() for axis in states)
-    return Scenario(name, state, previous, signals(given, disturbances))
+    given = formulas(fields.get("disturbances") or entry.child("disturbances", {}), model)
+    state = [_start(axis, start[axis.name]) for axis in model.declared]
+    for own in (own for own in model.disturbances if own.name in model.meters):
+        axis = model.states[model.meters[own.name]]
+        state.append(_start(axis, start[own.name]) if own.name in start else own.middle)
+        if own.name in given:
+            first = value_at_start(given[own.name])
+            if own.name in start and abs(first - state[-1]) > axis.guard:
+                raise start[own.name].error(f"is {state[-1]:g}, but its signal starts at {first:g}")
+            state[-1] = first
+    signals = tuple(signal(model, own, given.get(own.name)) for own in model.disturbances)
+    return Scenario(name, (*state, *fresh_memory(model, inputs)[0].tolist()), previous, signals)
 
 
-def signals(entry: Entry, disturbances: Sequence[Disturbance]) -> tuple[Expr, ...]:
-    """One for each disturbance. What is not named stays in the middle of its range."""
+def formulas(entry: Entry, model: Model) -> Mapping[str, Expr]:
+    """Of the time, for the disturbances that are named."""
     scope = entry.scope
     scope = replace(
         scope,
@@ -36,11 +43,30 @@ def signals(entry: Entry, disturbances: Sequence[Disturbance]) -> tuple[Expr, ..
         parameters={name: value for name, value in scope.parameters.items() if name != "t"},
         definitions={**scope.definitions, "t": Definition(variable(TIME))},
     )
-    given = entry.table([d.name for d in disturbances], "disturbance")
-    return tuple(
-        d.place_of(given[d.name].formula(scope)) if d.name in given else number(d.middle)
-        for d in disturbances
-    )
+    given = entry.table([d.name for d in model.disturbances], "disturbance")
+    return {name: own.formula(scope) for name, own in given.items()}
+
+
+def signal(model: Model, own: Disturbance, formula: Expr | None) -> Expr:
+    """A measured one is due at the next sample, and one with values is read at the last."""
+    if formula is None:
+        return calm_signal(model, own)
+    if not model.is_sampled(own):
+        return own.place_of(formula)
+    ahead = model.sampling_time * (own.name in model.meters)
+    return substitute([formula], {TIME: variable(SAMPLED) + ahead})[0]
+
+
+def value_at_start(formula: Expr) -> float:
+    return float(evaluate([formula], {TIME: 0.0})[0])
+
+
+def _start(axis: StateAxis, entry: Entry) -> float:
+    value = entry.number()
+    if axis.is_exact and not axis.positions(value) >= 0:
+        nearest = min(axis.centres, key=lambda other: abs(other - value))
+        raise entry.error(f"{value:g} is not one of its values; the nearest is {nearest:g}")
+    return value
 
 
 def _previous(axis: InputAxis, entry: Entry | None) -> float:

@@ -21,7 +21,7 @@ def safe_set(entry: Entry, states: Sequence[StateAxis], scope: Scope, discrete: 
     ranges, conditions, between_samples = {}, {}, False
     keys = [*scope.variables, "constraints", "avoid", "between_samples"]
     for name, field in entry.table(keys).items():
-        if name in axes and not axes[name].periodic:
+        if name in axes and not (axes[name].periodic or axes[name].is_exact):
             ranges[name] = field.range(open_ends=True)
         elif name in scope.variables:
             conditions[field.key] = _within(name, field, axes, scope)
@@ -65,6 +65,11 @@ def _region(entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:
 def _within(name: str, entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:
     periodic = name in axes and axes[name].periodic
     low, high = entry.range(open_ends=not periodic)
+    if periodic and axes[name].is_exact:
+        turn = axes[name].period
+        low, high = (end - turn * ((low - axes[name].low) // turn) for end in (low, high))
+        text = f"{low!r} <= {name} <= {high!r} or {name} + {turn!r} <= {high!r}"
+        return parse(text, scope, condition=True)
     if periodic:
         distance = distance_from(axes[name], (low + high) / 2)
         whole_turn = high - low >= axes[name].period

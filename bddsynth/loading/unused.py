@@ -14,19 +14,23 @@ def unused_names(model: Model) -> Iterator[str]:
     used = set(model.safe_ranges).union(*(e.variables for e in _requirements(model)))
     for state, dynamics in zip(model.states, model.dynamics, strict=True):
         used |= dynamics.variables - {state.name}
+    for name, jump in (*model.updates.items(), *model.handovers.items()):
+        used |= jump.variables - {name}
+    for name, axis in model.meters.items():  # Its own next value is no use of it.
+        used -= set() if model.states[axis].name in used else {name}
 
-    for state, dynamics in zip(model.states, model.dynamics, strict=True):
+    for state, dynamics in zip(model.declared, model.dynamics, strict=False):
         # To leave the grid is a failure, or an exit. That is a use, if anything can bring it about.
-        is_driven = bool(dynamics.variables - {state.name})
+        is_driven = bool(dynamics.variables - {state.name}) or state.name in model.updates
         ends_matter = any(state.exits) or (is_driven and not state.periodic)
         if state.name not in used and not ends_matter and len(model.states) > 1:
             yield (
                 f"states.{state.name}: nothing uses this state: no other state's dynamics, and no "
                 "safe set, goal or cost. Use it, or remove it to make the grid smaller."
             )
-    for axis in model.inputs:
-        if axis.name not in used and previous(axis.name) not in used:
-            yield f"inputs.{axis.name}: nothing uses this input, {_remedy(model, 'B')}"
+    for own in model.inputs:
+        if own.name not in used and previous(own.name) not in used:
+            yield f"inputs.{own.name}: nothing uses this input, {_remedy(model, 'B')}"
     for item in model.disturbances:
         if item.name not in used:
             yield f"disturbances.{item.name}: nothing uses this disturbance, {_remedy(model, 'E')}"

@@ -23,6 +23,8 @@ def of_plant(old: Model, new: Model) -> list[str]:
                 for m in (old, new)
             )
         ),
+        *(f"updates.{name}" for name in _keyed(old.updates, new.updates)),
+        *(f"disturbances.{n}" for n in old.meters if old.handovers != new.handovers),
         *(["growth_bound"] if old.growth_bound != new.growth_bound else []),
     ]
     return keys and [*_keyed(*(_parameters(model) for model in (old, new))), *keys]
@@ -41,9 +43,9 @@ def of_goal(old: Model, new: Model) -> list[str]:
 
 
 def _parameters(model: Model) -> dict[str, Any]:
-    return {
-        f"parameters.{name}": value for name, value in model.document.get("parameters", {}).items()
-    }
+    """And the tables. Both show in the expressions that use them."""
+    kinds = ("parameters", "tables")
+    return {f"{k}.{name}": own for k in kinds for name, own in model.document.get(k, {}).items()}
 
 
 def _keyed(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:

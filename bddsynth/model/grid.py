@@ -4,9 +4,10 @@ Cells and inputs are numbered with the first axis varying fastest, as in SCOTS.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -43,6 +44,19 @@ class StateAxis:
     by_count: bool = False  # Whether the file gives `cells`. Then the range's ends are edges.
     limits: tuple[float, float] = (-math.inf, math.inf)  # The plant itself stops at these.
     exits: tuple[bool, bool] = (False, False)  # Whether it may leave below, and above.
+    stands_for: str = ""  # The disturbance that is measured on it, if any.
+
+    is_exact: ClassVar[bool] = False
+
+    @property
+    def label(self) -> str:
+        """Its name for users."""
+        return self.stands_for or self.name
+
+    @property
+    def spread(self) -> float:
+        """How far a value in a cell can be from its centre."""
+        return self.step / 2
 
     @property
     def guard(self) -> float:
@@ -57,7 +71,7 @@ class StateAxis:
     @property
     def radius(self) -> float:
         """Half the width of a widened cell."""
-        return self.step / 2 + self.margin
+        return self.spread + self.margin
 
     @property
     def period(self) -> float:
@@ -102,11 +116,75 @@ class StateAxis:
         inside = (self.low <= values) & (values < self.high)
         return np.where(inside, values, self.low + (values - self.low) % self.period)
 
-    def positions(self, values: Array) -> Array:
+    def positions(self, values: Array | float) -> Array:
         """The index of each value's cell on an axis without ends or limits. NaN for nonsense."""
         with np.errstate(all="ignore"):
             scaled = (values - self.origin) / self.step + 0.5
             return np.where(np.abs(scaled) < 2.0**52, np.floor(scaled) - self.first, np.nan)
+
+
+@dataclass(frozen=True)
+class ExactAxis(StateAxis):
+    """A state without width: each cell is one of its `values`. `step` is their least gap."""
+
+    values: tuple[float, ...] = ()  # Ascending.
+    labels: tuple[str, ...] = field(default=(), compare=False)  # The values' names, if any.
+
+    is_exact: ClassVar[bool] = True
+
+    @staticmethod
+    def of(
+        name: str, values: Iterable[float], unit: str = "", labels: Sequence[str] = ()
+    ) -> "ExactAxis":
+        given = np.array(list(values), dtype=float)
+        own, names = np.sort(given), tuple(labels[k] for k in np.argsort(given)) if labels else ()
+        step = np.diff(own).min() if len(own) > 1 else abs(own[0]) or 1
+        grid = float(own[0]), float(own[-1]), float(step), 0, len(own)
+        return ExactAxis(name, *grid, unit, values=tuple(own.tolist()), labels=names)
+
+    @property
+    def spread(self) -> float:
+        return 0.0
+
+    @property
+    def guard(self) -> float:
+        """A number this near to one of the values is that value."""
+        return max(self.step * 1e-7, max(abs(self.low), abs(self.high)) * 2.0**-46)
+
+    @property
+    def margin(self) -> float:
+        return 0.0
+
+    @property
+    def origin(self) -> float:
+        return self.low
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        return self.values[0] - self.step / 2, self.values[-1] + self.step / 2
+
+    @cached_property
+    def centres(self) -> Array:
+        return np.array(self.values)
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether the values are one step apart."""
+        even = self.low + self.step * np.arange(self.size)
+        return bool((np.abs(even - self.centres) <= self.guard / 4).all())
+
+    def wrapped(self, values: Array) -> Array:
+        """A number that is one of the values but for rounding becomes that value."""
+        places = self.positions(values)
+        return np.where(places >= 0, self.centres[np.nan_to_num(places).astype(np.int64)], values)
+
+    def positions(self, values: Array | float) -> Array:
+        """The index of each value, as a float. NaN if it is none of the axis's."""
+        with np.errstate(all="ignore"):
+            if self.periodic:
+                values = values - self.period * np.floor((values - self.edges[0]) / self.period)
+            places = np.searchsorted(self.centres[:-1] / 2 + self.centres[1:] / 2, values)
+            return np.where(np.abs(self.centres[places] - values) <= self.guard, places, np.nan)
 
 
 @dataclass(frozen=True)
@@ -177,6 +255,12 @@ def points(axes: Sequence[Axis], numbers: Array) -> Array:
     return result
 
 
+def nearest_places(values: Array, wanted: Array) -> Array:
+    """For each wanted number, the position of the nearest of the values, which have any order."""
+    order = np.argsort(values)
+    return order[np.searchsorted(values[order][:-1] / 2 + values[order][1:] / 2, wanted)]
+
+
 def values_at(axes: Sequence[Axis], index: Array) -> Array:
     """Centres or values, from indices. Both have a row for each point."""
     result = np.empty(index.shape)
@@ -197,7 +281,13 @@ def locate(axes: Sequence[InputAxis], point: Sequence[float] | Array) -> int | N
 
 
 def describe(axes: Sequence[Axis], point: Sequence[float] | Array) -> str:
-    return ", ".join(f"{axis.name} = {value:.6g}" for axis, value in zip(axes, point, strict=True))
+    values = zip(labels_of(axes), point, strict=True)
+    return ", ".join(f"{name} = {value:.6g}" for name, value in values)
+
+
+def labels_of(axes: Iterable[Any]) -> list[str]:
+    """The names by which users know axes, or disturbances."""
+    return [axis.label if isinstance(axis, StateAxis) else axis.name for axis in axes]
 
 
 def index_of(axes: Sequence[Axis], number: int) -> list[int]:

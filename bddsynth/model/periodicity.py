@@ -31,7 +31,7 @@ def made_periodic(
 ) -> tuple[Expr, ...]:
     """The dynamics as they are where periodic states are inside their ranges, and periodic."""
     result = list(dynamics)
-    for turned in (state for state in states if state.periodic):
+    for turned in (state for state in states if state.periodic and not state.is_exact):
         for k, own in enumerate(states):
             # A periodic state's next value may be any number of its own turns away.
             modulus = own.period if discrete and own.periodic else None

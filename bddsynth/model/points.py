@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .grid import Axis, InputAxis
+from .grid import Axis, ExactAxis, InputAxis, labels_of
 from .problem import Disturbance
 
 Point = float | str | Sequence[float | str] | dict[str, float | str] | Array
@@ -20,7 +20,7 @@ class Batch(NamedTuple):
 
 def as_point(axes: Sequence[Axis | Disturbance], point: Point) -> Array:
     """One number for each axis, from a sequence or from a mapping by name."""
-    names = [axis.name for axis in axes]
+    names = labels_of(axes)
     if isinstance(point, dict) and sorted(point) == sorted(names):
         point = [point[name] for name in names]
     items = [point] if isinstance(point, str) else point
@@ -54,7 +54,7 @@ def as_batch(
         return Batch(as_point(axes, given)[None].repeat(count, axis=0), True)
     if array.shape[1] != len(axes) or (like and len(array) != count):
         rows = "one row for each state" if like else "rows"
-        names = ", ".join(axis.name for axis in axes)
+        names = ", ".join(labels_of(axes))
         raise InputError(
             f"expected {rows} with one number for each of {names}, but got the shape {array.shape}"
         )
@@ -62,6 +62,6 @@ def as_batch(
 
 
 def _numbered(axis: Axis | Disturbance, value: float | str) -> float | str:
-    if isinstance(axis, InputAxis) and isinstance(value, str) and value in axis.labels:
+    if isinstance(axis, InputAxis | ExactAxis) and isinstance(value, str) and value in axis.labels:
         return axis.values[axis.labels.index(value)]
     return value

@@ -15,8 +15,14 @@ from ..text import amount
 from . import grid
 from .goal import Goal
 from .grid import Axis, InputAxis, StateAxis
+from .memory import Memory
 
 TIME = "#t"  # The time in scenario signals, which files call t.
+SAMPLED = "#s"  # And that of the last sample.
+
+
+class Situation(tuple[float, ...]):
+    """A value for each of a model's `states`: what is measured, and then what is remembered."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,7 @@ class Disturbance:
     """A variable of the dynamics that may be anywhere from `low` to `high`.
 
     Where the range depends on the state, the variable is the place in that range, from -1 to 1.
+    Where the disturbance is measured, it is the value that is due at the next sample.
     """
 
     name: str
@@ -31,6 +38,12 @@ class Disturbance:
     high: float
     unit: str = ""
     ends: tuple[Expr, Expr] | None = None  # Of a range that depends on states and inputs.
+    values: tuple[float, ...] = ()  # If any, it takes one of these for the period. Ascending.
+
+    def nearest(self, wanted: Any) -> Any:
+        """The nearest that it can be, for numbers in its range."""
+        values = np.array(self.values)
+        return values[grid.nearest_places(values, wanted)] if self.values else wanted
 
     @property
     def value(self) -> Expr:
@@ -50,7 +63,7 @@ class Disturbance:
 
     @property
     def middle(self) -> float:
-        return (self.low + self.high) / 2
+        return float(self.nearest((self.low + self.high) / 2))
 
     @property
     def radius(self) -> float:
@@ -72,6 +85,9 @@ class Scenario:
     previous_input: int
     signals: tuple[Expr, ...]  # Over TIME, states, inputs, and values held for the disturbances.
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "state", Situation(self.state))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
@@ -84,7 +100,8 @@ class Model:
     name, description : str
     sampling_time : float
     states, inputs, disturbances : tuple
-        In the file's order. Each entry has a `name` and a `unit`.
+        In the file's order. Each entry has a `name` and a `unit`. The file's states are followed
+        by the disturbances that are measured, and then by what the controller remembers.
     costs, scenarios : mapping
         Keyed by name.
     """
@@ -105,6 +122,36 @@ class Model:
     costs: Mapping[str, Expr | Combination]
     scenarios: Mapping[str, Scenario]
     document: Mapping[str, Any] = field(default_factory=dict)  # The tables that it was read from.
+    memory: tuple[Memory, ...] = ()  # How the last few states move on.
+    #: In continuous time, by name: the states that jump at a sample, before the plant flows,
+    updates: Mapping[str, Expr] = field(default_factory=dict)
+    #: and the next value of each state that is not the file's, given the values before the jump.
+    handovers: Mapping[str, Expr] = field(default_factory=dict)
+
+    @cached_property
+    def observed(self) -> tuple[StateAxis, ...]:
+        """The states that a caller passes: the file's, and the measured disturbances."""
+        return self.states[: len(self.states) - len(self.memory)]
+
+    @cached_property
+    def declared(self) -> tuple[StateAxis, ...]:
+        return tuple(state for state in self.observed if not state.stands_for)
+
+    @cached_property
+    def meters(self) -> Mapping[str, int]:
+        """For each disturbance that is measured, its axis."""
+        return {state.stands_for: k for k, state in enumerate(self.states) if state.stands_for}
+
+    @cached_property
+    def is_hybrid(self) -> bool:
+        """Whether it has anything but gridded states that flow, and ranges of disturbances."""
+        return bool(self.updates or self.meters) or any(
+            [*(state.is_exact for state in self.states), *(d.values for d in self.disturbances)]
+        )
+
+    @cached_property
+    def observed_cells(self) -> int:
+        return math.prod(grid.shape(self.observed))
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -133,6 +180,10 @@ class Model:
         """Shape (input_count, inputs): the values of each numbered input."""
         return np.ascontiguousarray(grid.points(self.inputs, np.arange(self.input_count)).T)
 
+    def is_sampled(self, disturbance: Disturbance) -> bool:
+        """Whether it keeps its value from one sample to the next."""
+        return bool(disturbance.values) or disturbance.name in self.meters
+
     def input_at(self, number: int) -> Array:
         """One row of `input_values`, without the others."""
         return grid.values_at(self.inputs, np.array([grid.index_of(self.inputs, number)], int))[0]
@@ -141,9 +192,7 @@ class Model:
         """The number of the input nearest to each row of `values`."""
         numbers = np.zeros(len(values), dtype=np.int64)
         for axis, own in zip(reversed(self.inputs), values.T[::-1], strict=True):
-            order = np.argsort(axis.centres)
-            halfway = axis.centres[order][:-1] / 2 + axis.centres[order][1:] / 2
-            numbers = numbers * axis.size + order[np.searchsorted(halfway, own)]
+            numbers = numbers * axis.size + grid.nearest_places(axis.centres, own)
         return numbers
 
     def bounds(self, state: StateAxis) -> tuple[float, float]:
@@ -178,5 +227,5 @@ class Model:
         return self.scenarios[next(iter(self.scenarios)) if name is None else name]
 
     def __repr__(self) -> str:
-        cells, inputs = amount(self.cell_count), amount(self.input_count)
+        cells, inputs = amount(self.observed_cells), amount(self.input_count)
         return f"<Model {self.name!r}: {cells} cells, {inputs} inputs>"

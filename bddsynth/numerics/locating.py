@@ -5,17 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..model.grid import StateAxis
+from ..model.grid import ExactAxis, StateAxis
 from ..runtime.kernels import in_chunks, kernel, leaf_kernel
 
 ON_GRID, OFF_GRID, LEFT = range(3)  # LEFT is beyond an exit.
 STEP, ORIGIN, FIRST, SIZE, LOW, PERIOD, LOWEST, HIGHEST, MARGIN, EXIT_LOW, EXIT_HIGH = range(11)
+#: Of an exact state: how near a value must be, whether their gaps differ, and the first value.
+NEAR, IS_UNEVEN, VALUES = range(11, 14)
 
 
 def ruler(states: Sequence[StateAxis]) -> Array:
     """One row for each state, with the columns above. The period is 0 if there is none."""
-    grids = [(a.step, a.origin, a.first, a.size, a.low, a.period * a.periodic) for a in states]
-    return np.hstack([grids, [(*a.readings, a.margin, *a.exits) for a in states]], dtype=float)
+    lists = [a.values if isinstance(a, ExactAxis) else () for a in states]
+    axes = np.zeros((len(states), VALUES + max(map(len, lists))))
+    for row, a, values in zip(axes, states, lists, strict=True):
+        row[:LOWEST] = a.step, a.origin, a.first, a.size, a.low, a.period * a.periodic
+        row[LOWEST:NEAR] = *a.readings, a.margin, *a.exits
+        if isinstance(a, ExactAxis):
+            row[NEAR : VALUES + len(values)] = a.guard, not a.is_even, *values
+    return axes
 
 
 def cells_at(axes: Array, states: Array) -> tuple[Array, Array]:
@@ -33,12 +41,19 @@ def have_left(states: Sequence[StateAxis], points: Array) -> Array:
 @leaf_kernel
 def along(axes: Array, k: int, value: float) -> float:
     """The index of a value along state k, which may be off the grid. NaN for nonsense."""
+    if axes[k, IS_UNEVEN]:
+        for place in range(int(axes[k, SIZE])):
+            if abs(value - axes[k, VALUES + place]) <= axes[k, NEAR]:
+                return float(place)
+        return np.nan
     read = min(max(value, axes[k, LOWEST]), axes[k, HIGHEST])
     value = read if abs(value - read) <= 2 * axes[k, MARGIN] else value
     position = (value - axes[k, ORIGIN]) / axes[k, STEP] + 0.5
     if not abs(position) < 2.0**52:
         return np.nan
     index: float = np.floor(position) - axes[k, FIRST]
+    if axes[k, NEAR] and not abs(axes[k, ORIGIN] + index * axes[k, STEP] - value) <= axes[k, NEAR]:
+        return np.nan
     return index % axes[k, SIZE] if axes[k, PERIOD] and not 0 <= index < axes[k, SIZE] else index
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ModelError
 from ..language.calculus import jacobian
-from ..language.expression import Expr, evaluate
+from ..language.expression import Expr, evaluate, variable
 from ..model import grid
-from ..model.problem import TIME, Model
+from ..model.problem import SAMPLED, TIME, Model
 from ..model.signals import signal_limits
 from ..runtime.kernels import in_chunks, kernel, leaf_kernel
 from . import rosenbrock
@@ -33,14 +33,19 @@ _STABLE = 2.5  # The largest step times eigenvalue that the Runge-Kutta method i
 
 
 def plant_of(model: Model, signals: tuple[Expr, ...] = ()) -> Plant:
+    names, handovers = tuple(model.variables), tuple(model.handovers.values())
+    jumps = tuple(model.updates.get(own.name, variable(own.name)) for own in model.states)
     return Plant(
-        compiled(model.dynamics, tuple(model.variables)),
-        compiled(signals, (*model.variables, TIME)) if signals else 0,
+        compiled(model.dynamics, names),
+        compiled(signals, (*names, TIME, SAMPLED)) if signals else 0,
         np.array([signal_limits(d) for d in model.disturbances], dtype=float).reshape(-1, 2),
         np.array([state.limits for state in model.states], dtype=float),
         float(model.sampling_time),
         0 if model.discrete else 1,
         np.array([state.step for state in model.states], dtype=float),
+        jumps=compiled(jumps, names) if model.updates else 0,
+        handovers=compiled(handovers, names) if handovers else 0,
+        handed=len(handovers),
     )
 
 
@@ -123,22 +128,40 @@ def _advance_all(start: int, stop: int, plant: Plant, x: Array, u: Array, held: 
 
 @kernel
 def workspace(plant: Plant, states: int, inputs: int) -> Workspace:
-    values = np.zeros(states + inputs + len(plant.limits) + 1)
+    values = np.zeros(states + inputs + len(plant.limits) + 2)
     stages, swaps = np.zeros((rosenbrock.ROWS + 2 * states, states)), np.zeros(states, np.int64)
-    return Workspace(values, np.zeros((5, states)), np.zeros(3), stages, swaps)
+    return Workspace(values, np.zeros((5, states)), np.zeros(3), stages, swaps, np.zeros(states))
 
 
 @leaf_kernel
 def advance(plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float) -> None:
     """Move `x` on by one period."""
-    n, values, slopes = len(x), work.values, work.slopes
+    n, values = len(x), work.values
     for k in range(len(u)):
         values[n + k] = u[k]
     for k in range(len(held)):
         values[n + len(u) + k] = held[k]
+    values[-1] = time
+    if plant.jumps or plant.handovers:
+        for k in range(n):
+            values[k] = x[k]
+        if plant.signals:
+            sense(plant, work, held, time)
+        if plant.handovers:
+            call(plant.handovers, values, work.following)
+        if plant.jumps:
+            call(plant.jumps, values, x)
     if plant.implicit:
         rosenbrock.integrate(plant, work, x, held, time)
-        return
+    else:
+        _explicitly(plant, work, x, held, time)
+    for k in range(plant.handed):
+        x[n - plant.handed + k] = work.following[k]
+
+
+@leaf_kernel
+def _explicitly(plant: Plant, work: Workspace, x: Array, held: Array, time: float) -> None:
+    n, values, slopes = len(x), work.values, work.slopes
     h = plant.period / max(plant.substeps, 1)
     for substep in range(max(plant.substeps, 1)):
         for stage, ahead in enumerate((0.0, h / 2, h / 2, h)):

@@ -16,14 +16,18 @@ class Plant(NamedTuple):
     substeps: int  # Of the classical Runge-Kutta method; 0 in discrete time.
     cells: Array  # (states,): their widths
     implicit: bool = False  # Whether `rosenbrock` takes its place. More substeps refine that too.
+    jumps: int = 0  # Compiled: all states after the jump at a sample; 0 if none jumps.
+    handovers: int = 0  # Compiled: the next values of the last `handed` states.
+    handed: int = 0
 
 
 class Workspace(NamedTuple):
-    values: Array  # Of the model's variables, and then the time.
+    values: Array  # Of the model's variables, the time, and that of the last sample.
     slopes: Array  # (5, states): zeros, then those of the four stages
     stray: Array  # The first signal outside its range: 1 + its number, the time and the value.
     stages: Array  # For `rosenbrock`.
     swaps: Array
+    following: Array  # What the handovers give.
 
 
 @leaf_kernel
@@ -35,10 +39,10 @@ def stopped(plant: Plant, state: int, value: float) -> float:
 @leaf_kernel
 def sense(plant: Plant, work: Workspace, held: Array, time: float) -> None:
     """Set the workspace's disturbances to their signals, which may use its other values."""
-    disturbances = work.values[len(work.values) - 1 - len(held) : -1]
+    disturbances = work.values[len(work.values) - 2 - len(held) : -2]
     for k in range(len(held)):
         disturbances[k] = held[k]
-    work.values[-1] = time
+    work.values[-2] = time
     call(plant.signals, work.values, disturbances)
     for k, value in enumerate(disturbances):
         if not plant.limits[k, 0] <= value <= plant.limits[k, 1] and not work.stray[0]:

@@ -15,9 +15,11 @@ from ..games import costs
 from ..games.arena import Arena
 from ..games.costs import CostTable
 from ..games.mean_payoff import Certificate, guarantee, solve_mean_payoff
-from ..language.expression import Expr, number
+from ..language.expression import Expr
 from ..model import grid
-from ..model.problem import Model, Scenario
+from ..model.problem import Model, Scenario, Situation
+from ..model.signals import calm_signals
+from ..model.situations import fresh_memory
 from ..numerics.plant import Plant, plant_of, refined
 from ..runtime.progress import Reporter
 from ..synthesis.controller import Controller
@@ -80,13 +82,12 @@ class CostGames:
             name = CENTRE
             while name in self.model.scenarios:
                 name += "'"
-            state = _most_central(self.model, controller.listing.winning_cells())
-            own = controller.listing.pairs.inputs[
-                controller.listing.pairs.span(controller.listing.row_of(state))
-            ]
-            previous = own[0] if len(own) else 0
-            calm = tuple(number(disturbance.middle) for disturbance in self.model.disturbances)
-            usable[name] = Scenario(name, tuple(state.tolist()), int(previous), calm)
+            state = _most_central(self.model, _fresh_if_any(controller))
+            pairs = controller.listing.pairs
+            own = pairs.inputs[pairs.span(controller.listing.row_of(state))]
+            usable[name] = Scenario(
+                name, state, int(own[0] if len(own) else 0), calm_signals(self.model)
+            )
         return usable
 
     @cached_property
@@ -164,12 +165,20 @@ class CostGames:
         return cast(T, pieces[kind])
 
 
-def _most_central(model: Model, cells: Array) -> Array:
+def _fresh_if_any(controller: Controller) -> Array:
+    """The winning cells with the memory of a fresh start."""
+    model, cells = controller.model, controller.listing.winning_cells()
+    memory = grid.points(model.states[len(model.observed) :], cells // model.observed_cells)
+    is_fresh = (fresh_memory(model) == memory.T).all(axis=1)
+    return cells[is_fresh] if is_fresh.any() else cells
+
+
+def _most_central(model: Model, cells: Array) -> Situation:
     """The state of the cell that is nearest to the mean of them all."""
     index, mean = grid.indices(model.states, cells), grid.points(model.states, cells).mean(axis=1)
     along = zip(model.states, mean, index, strict=True)
     gaps = (squared_gaps(axis, value)[own] for axis, value, own in along)
-    return state_at(model.states, index[:, np.argmin(sum(gaps))])
+    return Situation(state_at(model.states, index[:, np.argmin(sum(gaps))]).tolist())
 
 
 _in_use: WeakValueDictionary[Controller, CostGames] = WeakValueDictionary()

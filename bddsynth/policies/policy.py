@@ -10,7 +10,9 @@ from ..errors import InputError, OutsideWinningSetError
 from ..model import grid
 from ..model.claims import claim
 from ..model.goal import Standing
-from ..model.points import Batch, Point, as_batch, as_point
+from ..model.points import Batch, Point, as_batch
+from ..model.problem import Situation
+from ..model.situations import Past, as_situation, input_indices, memory_after, with_memory
 from .cost_games import CostGames
 from .rule import ARRIVED, CREDIT, LEG, OUTSIDE, ROUNDS, Rule, decide_all, have_arrived
 from .solution import Route, Solution
@@ -59,6 +61,7 @@ class Policy:
         self.credit = 0.0 if guard and guard.fallback is not None else None
         self.leg, self.rounds, self.arrived = 0, 0, False
         self.batch: BatchMemory | None = None
+        self._past = self._batch_past = Past.fresh(games.model)
 
     def __call__(self, state: Point, previous_input: Point | None = None) -> Array:
         """The input to apply, as one value for each of the model's inputs.
@@ -66,13 +69,22 @@ class Policy:
         `previous_input` may be left out if the cost ignores it. A 2-D array is a batch, one state
         a row. Once `reach` has arrived nothing is claimed, and the previous input is given back.
 
+        With a clock, `delay`, `dwell` or `max_change`, call it once in every sample. It then keeps
+        its own inputs, and `previous_input` is needed at most in the first call.
+
         Raises
         ------
         OutsideWinningSetError
             If no input is proved safe at `state`.
         """
         controller, model = self.controller, self.controller.model
-        states = as_batch(model.states, state, column=True)
+        states, past = as_batch(model.observed, state, column=True), self._past
+        if model.memory:
+            past = self._batch_past if self._carries_on(states) else past
+            if previous_input is not None:
+                past = past.told(model, as_batch(model.inputs, previous_input, like=states).points)
+            states = with_memory(model, states, past.memory)
+            previous_input = np.broadcast_to(past.inputs, (len(states.points), len(model.inputs)))
         memories, rows = self._memories(states), controller.listing.rows_at(states.points)
         chosen = decide_all(self._rule, rows, self._layers(previous_input, states), memories)
         inputs, arrived = model.input_values.take(chosen, axis=0, mode="clip"), chosen == ARRIVED
@@ -83,11 +95,17 @@ class Policy:
             raise OutsideWinningSetError(f"{subject} has no input in this implementation's table")
         if previous_input is not None and ARRIVED in chosen:
             inputs[arrived] = as_batch(model.inputs, previous_input, like=states).points[arrived]
+        if model.memory:
+            past = Past(memory_after(model, states.points, inputs), inputs.copy(), is_fresh=False)
+            self._past, self._batch_past = (
+                (past, self._batch_past) if states.is_single else (self._past, past)
+            )
         self._remember(memories, arrived | have_arrived(memories), states.is_single)
         return inputs[0] if states.is_single else inputs
 
-    def reset(self) -> None:
-        """Forget the credit and the leg, for a new start."""
+    def reset(self, previous: Point | None = None, time: float = 0.0) -> None:
+        """Forget all, for a fresh start. The arguments are as for a shield's `reset`."""
+        self._past = Past.fresh(self.controller.model, previous, time)
         self.credit = None if self.credit is None else 0.0
         self.leg, self.rounds, self.arrived, self.batch = 0, 0, False, None
 
@@ -167,9 +185,15 @@ class Policy:
         # Rounded down, so that the credit is never more than was earned.
         return Rule(inputs, earnings - 2.0**-50 * (most + np.abs(earnings)), most)
 
+    def _carries_on(self, states: Batch) -> bool:
+        """Whether they are the next states of the last batch."""
+        return not states.is_single and len(self.batch.leg if self.batch else ()) == len(
+            states.points
+        )
+
     def _memories(self, states: Batch) -> Array:
         """One row for each state."""
-        if not states.is_single and self.batch and len(self.batch.leg) == len(states.points):
+        if self.batch and self._carries_on(states):
             return np.column_stack([*self.batch[:3], np.zeros(len(states.points))])
         goal = self.controller.model.goal
         if not 0 <= self.leg < goal.legs + goal.ends:
@@ -192,7 +216,12 @@ class Policy:
         return float(values[leg, layer, row]) if leg < len(values) else 0.0
 
     def _node(self, state: Point, previous_input: Point | None) -> tuple[int, int]:
-        single = Batch(as_point(self.controller.model.states, state)[None], True)
+        """Of a fresh start."""
+        model = self.controller.model
+        if model.memory:
+            past = Past.fresh(model, previous_input)
+            state, previous_input = Situation(as_situation(model, state, past.memory)), past.inputs
+        single = Batch(as_situation(model, state)[None], True)
         return self.controller.listing.row_of(state), int(self._layers(previous_input, single)[0])
 
     def _layers(self, previous_input: Point | None, states: Batch) -> Array:
@@ -204,12 +233,7 @@ class Policy:
         points = as_batch(model.inputs, previous_input, like=states).points
         if states.is_single and (number := grid.locate(model.inputs, points[0])) is not None:
             return np.array([number])
-        numbers, tolerances = model.input_numbers(points), [axis.tolerance for axis in model.inputs]
-        known = (np.abs(model.input_values[numbers] - points) <= tolerances).all(axis=1)
-        if not known.all():
-            given = grid.describe(model.inputs, points[known.argmin()])
-            raise InputError(f"the previous input ({given}) is not one of the model's")
-        return numbers
+        return input_indices(model, points) @ grid.strides(grid.shape(model.inputs))
 
     def _pair(self, row: int, layer: int) -> Array:
         return self.controller.listing.pairs.find(np.array(row), self._solution.table[layer, row])

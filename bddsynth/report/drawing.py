@@ -3,20 +3,21 @@
 import io
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import InputError
+from ..model.grid import ExactAxis, InputAxis, labels_of
 from ..runtime.files import SIGNATURE, replacing
 from ..text import printable
 
 if TYPE_CHECKING:
     from ..simulation.traces import Trace
 
-SHOWN_STEPS = 200
+SHOWN_STEPS, _MOST_LABELS = 200, 6
 _KINDS = ("png", "svg", "pdf")
 BLUE, RED, GREEN, ORANGE = "#1f6fb2", "#c8372d", "#2a8a57", "#d9822b"
 
@@ -45,17 +46,23 @@ def shown_steps(trace: "Trace") -> int:
 
 
 def label(item: Named) -> str:
-    return printable(f"{item.name} [{item.unit}]" if item.unit else item.name)
+    (name,) = labels_of([item])
+    return printable(f"{name} [{item.unit}]" if item.unit else name)
 
 
 @styled
 def draw_trace(figure: Figure, trace: "Trace", steps: int) -> Figure:
     model, shown = trace.model, slice(steps)
-    time, count = trace.time[shown], len(model.variables)
+    items: list[Named] = [*model.declared, *model.inputs, *model.disturbances]
+    time, count, n = trace.time[shown], len(items), len(model.declared)
     figure.set_layout_engine("constrained")
     figure.set_size_inches(9, 0.7 + 1.15 * count)
     panels = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
-    for panel, axis, values in zip(panels, model.states, trace.states[shown].T, strict=False):
+    for panel, axis, values in zip(panels, model.declared, trace.states[shown].T, strict=False):
+        if axis.is_exact:  # In continuous time, it has its next value right after the sample.
+            where: Literal["pre", "post"] = "post" if model.discrete else "pre"
+            panel.step(time, values, where=where, color=BLUE, linewidth=1.2)
+            continue
         if axis.periodic:  # No line across the seam.
             jumps = np.abs(np.diff(values, prepend=values[0])) > axis.period / 2
             panel.plot(time, np.where(jumps, np.nan, values), ".-", color=BLUE, markersize=2)
@@ -68,17 +75,21 @@ def draw_trace(figure: Figure, trace: "Trace", steps: int) -> Figure:
                 {"color": RED, "linestyle": "--"} if near else {"color": "0.6", "linestyle": ":"}
             )
             panel.axhline(bound if near else edge, linewidth=1, **style)
-    for panel, values in zip(panels[len(model.states) :], trace.inputs[shown].T, strict=False):
+    for panel, values in zip(panels[n:], trace.inputs[shown].T, strict=False):
         panel.step(time, values, where="post", color=GREEN, linewidth=1.2)
     for panel, own, values in zip(
-        panels[len(model.axes) :], model.disturbances, trace.disturbances[shown].T, strict=True
+        panels[n + len(model.inputs) :],
+        model.disturbances,
+        trace.disturbances[shown].T,
+        strict=True,
     ):
         panel.step(time, values, where="post", color=ORANGE, linewidth=1.2)
         for end in () if own.ends else (own.low, own.high):
             panel.axhline(end, color="0.6", linestyle=":", linewidth=1)
-    items: list[Named] = [*model.axes, *model.disturbances]
     for panel, item in zip(panels, items, strict=True):
         panel.set_ylabel(label(item))
+        if isinstance(item, ExactAxis | InputAxis) and 0 < len(item.labels) <= _MOST_LABELS:
+            panel.set_yticks(item.values, [printable(name) for name in item.labels])
     panels[-1].set_xlabel("time")
     figure.align_ylabels()
     figure.suptitle(printable(f"Scenario {trace.scenario}: {trace.summary}"))

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ..arrays import Array
 from ..model import grid
+from ..model.grid import StateAxis
 from ..optimization.figures import Implementation, mean_simulated, worst_guarantee
 from ..optimization.objectives import OBJECTIVES
 from ..policies.criterion import show_discount
@@ -51,21 +52,14 @@ def winning_slices(controller: Controller) -> Figure:
 
     columns, rows = min(len(planes), 3), -(-len(planes) // 3)
     figure = Figure(figsize=(9, 3 * rows if columns > 1 else 4.5), layout="constrained")
-    images = [_slice(controller, anchor, plane)[1] for plane in planes]
-    most = max(np.nanmax(image) for image in images)
-    for number, (plane, image) in enumerate(zip(planes, images, strict=True), start=1):
+    slices = [_slice(controller, anchor, plane) for plane in planes]
+    most = max(np.nanmax(image) for _, image in slices)
+    for number, (plane, (cells, image)) in enumerate(zip(planes, slices, strict=True), start=1):
         across, up = (model.states[k] for k in plane)
         rest = [k for k in range(len(model.states)) if k not in plane][:_MOST_FIXED]
-        edges = [
-            a.centres[end] + side * a.step
-            for a in (across, up)
-            for end, side in ((0, -0.5), (-1, 0.5))
-        ]
         panel = figure.add_subplot(rows, columns, number, facecolor="0.93")
-        shown = panel.imshow(
-            image, origin="lower", extent=(edges[0], edges[1], edges[2], edges[3]), aspect="auto",
-            interpolation="nearest", vmin=0.5 - has_ranks, vmax=most + 0.5,
-        )  # fmt: skip
+        edges = [_edges(axis, own) for axis, own in zip((across, up), cells, strict=True)]
+        shown = panel.pcolormesh(*edges, image, vmin=0.5 - has_ranks, vmax=most + 0.5)
         panel.plot(centre[plane[0]], centre[plane[1]], "+", color=RED, markersize=9)
         panel.set(xlabel=label(across), ylabel=label(up))
         fixed = grid.describe([model.states[k] for k in rest], [centre[k] for k in rest])
@@ -75,6 +69,12 @@ def winning_slices(controller: Controller) -> Figure:
         shown, ax=figure.axes, label=meaning, ticks=MaxNLocator(integer=True), aspect=30
     )
     return figure
+
+
+def _edges(axis: StateAxis, shown: Array) -> Array:
+    """Halfway between the cells that are shown."""
+    centres = axis.centres[shown]
+    return np.r_[axis.edges[0], centres[:-1] / 2 + centres[1:] / 2, axis.edges[1]]
 
 
 def _slice(

@@ -21,7 +21,7 @@ from ..text import figure, upper_figure
 from . import html
 from .drawing import draw_trace, shown_steps
 from .figures import cost_figure, winning_slices
-from .plane import plane_figure
+from .plane import has_plane, plane_figure
 from .statement import statement
 
 
@@ -68,7 +68,7 @@ def _overview(controller: Controller) -> Iterator[str]:
 
 def _shield_section(controller: Controller) -> Iterator[str]:
     model = controller.model
-    if model.goal.regions and len(model.states) > 1:
+    if has_plane(model):
         yield html.picture(
             plane_figure(model, [simulate(controller)]),
             "A path behind the shield, which changes the input only where it must.",
@@ -94,7 +94,7 @@ def _cost_section(run: Run, cost: str, implementations: Sequence[Implementation]
     yield _comparison(implementations, best)
     policy = run.policy(cost)
     traces = [simulate(policy, name) for name in best.scenarios]
-    if model.goal.regions and len(model.states) > 1:
+    if has_plane(model):
         yield html.picture(
             plane_figure(model, traces), "The path of the best implementation in each scenario."
         )

@@ -56,7 +56,7 @@ def plane_figure(model: Model, traces: list[Trace]) -> Figure:
         panel.contourf(x, y, ~safe, [0.5, 1.5], colors=[_OBSTACLE])
         legend.append(Patch(color=_OBSTACLE, label="unsafe"))
     for trace in traces:
-        path = trace.states[: None if trace.ended else _SETTLING_STEPS, plane]
+        path = trace.situations[: None if trace.ended else _SETTLING_STEPS, plane]
         seams = np.abs(np.diff(path, axis=0)) > [
             a.period / 2 if a.periodic else np.inf for a in (across, up)
         ]
@@ -73,14 +73,20 @@ def plane_figure(model: Model, traces: list[Trace]) -> Figure:
     return figure
 
 
+def has_plane(model: Model) -> bool:
+    return bool(model.goal.regions) and sum(not state.is_exact for state in model.states) > 1
+
+
 def _plane(model: Model) -> list[int]:
     """The two states that the goal and the obstacles say most about. Ties go to the widest axes."""
     sets = [*model.goal.regions.values(), *model.safe_conditions.values()]
-    mentions = [(sum(s.name in own.variables for own in sets), s.size) for s in model.states]
+    mentions = [
+        (not s.is_exact, sum(s.name in own.variables for own in sets), s.size) for s in model.states
+    ]
     return sorted(sorted(range(len(mentions)), key=mentions.__getitem__)[-2:])
 
 
 def _points(model: Model, traces: list[Trace]) -> list[dict[str, float]]:
-    rows = np.vstack([np.hstack([trace.states, trace.inputs]) for trace in traces])
+    rows = np.vstack([np.hstack([trace.situations, trace.inputs]) for trace in traces])
     rows = rows[np.linspace(0, len(rows) - 1, _SAMPLES).astype(np.int64)]
     return [dict(zip((axis.name for axis in model.axes), row, strict=True)) for row in rows]

@@ -5,11 +5,17 @@ from typing import Any
 
 from ..language.tables import Kind, Table
 from ..loading.table_notes import tables_of
-from ..model.grid import StateAxis
+from ..model.grid import Axis, ExactAxis, InputAxis, StateAxis, labels_of
 from ..model.problem import Model
 from ..runs.summary import describe_bound
 from ..synthesis.controller import Controller
 from . import html
+
+_RULES = {
+    "delay": "{} acts {} time units after it is chosen.",
+    "dwell": "The controller keeps each value of {} for at least {} time units.",
+    "max_change": "The controller changes {} by at most {} in a period.",
+}
 
 
 def statement(controller: Controller) -> Iterator[str]:
@@ -26,47 +32,36 @@ def statement(controller: Controller) -> Iterator[str]:
         yield html.tag("p", f"with {', '.join(parameters)}.")
     if tables := tables_of(model):
         yield from _section("Tables", [_table(*item) for item in tables.items()])
-    ranges = [
-        f"{name} in {_written(entry['range'])} {entry.get('unit', '')}"
-        for name, entry in document.get("disturbances", {}).items()
-    ]
+    ranges = [_disturbance(*item) for item in document.get("disturbances", {}).items()]
     yield from _section("Disturbances", ranges or ["none"])
     yield from _section("Safe set", [*_safe_set(document.get("safe", {})), "inside the grid below"])
     for kind, regions in document.get("goal", {}).items():
         yield from _section(f"Goal: {kind}", [_region(own) for own in _as_list(regions)])
     yield "<h3>Grid and inputs</h3>"
-    rows = [
-        html.row(
-            [
-                a.name,
-                a.unit,
-                f"{a.low:g} to {a.high:g}",
-                f"{a.size:,} cells of {a.step:g}",
-                _remarks(a),
-            ]
-        )
-        for a in model.states
-    ]
-    for axis in model.inputs:
-        values = (
-            ", ".join(axis.labels or (f"{value:g}" for value in axis.values))
-            if axis.size <= 9
-            else ""
-        )
-        rows.append(
-            html.row(
-                [
-                    axis.name,
-                    axis.unit,
-                    f"{min(axis.values):g} to {max(axis.values):g}",
-                    f"{axis.size:,} values",
-                    values,
-                ]
-            )
-        )
+    axes: list[Axis] = [*model.observed, *model.inputs]
+    rows = [html.row(_grid_row(axis)) for axis in axes]
     yield html.table("States and inputs", ["name", "unit", "range", "grid", ""], rows, words=True)
     yield "<h3>Assumptions</h3>"
     yield f"<ul>{''.join(html.tag('li', line) for line in _assumptions(controller))}</ul>"
+
+
+def _grid_row(axis: Axis) -> list[str]:
+    head = [*labels_of([axis]), axis.unit]
+    if not isinstance(axis, ExactAxis | InputAxis):
+        cells = f"{axis.size:,} cells of {axis.step:g}"
+        return [*head, f"{axis.low:g} to {axis.high:g}", cells, _remarks(axis)]
+    values = axis.labels or [f"{value:g}" for value in axis.values]
+    ends = f"{min(axis.values):g} to {max(axis.values):g}"
+    return [*head, ends, f"{axis.size:,} values", ", ".join(values) if axis.size <= 9 else ""]
+
+
+def _disturbance(name: str, entry: Mapping[str, Any]) -> str:
+    where = f"one of {_written(entry['values'])}" if "values" in entry else ""
+    words = [f"{name} {where or 'in ' + _written(entry['range'])} {entry.get('unit', '')}".strip()]
+    words += ["measured at each sample and constant until the next"] * bool(entry.get("measured"))
+    if "max_change" in entry:
+        words.append(f"changes by at most {_written(entry['max_change'])} in a period")
+    return "; ".join(words)
 
 
 def _section(title: str, lines: list[str]) -> Iterator[str]:
@@ -76,6 +71,8 @@ def _section(title: str, lines: list[str]) -> Iterator[str]:
 
 def _equations(model: Model) -> Iterator[str]:
     document, mark = model.document, "⁺" if model.discrete else "′"
+    for name, value in document.get("updates", {}).items():
+        yield f"at each sample, first: {name} ← {_written(value)}"
     for name, rate in document.get("dynamics", {}).items():
         yield f"{name}{mark} = {_written(rate)}"
     if linear := document.get("linear"):
@@ -113,8 +110,13 @@ def _assumptions(controller: Controller) -> Iterator[str]:
     if not model.discrete:
         yield (
             f"The state is read every {model.sampling_time:g} time units. "
-            "The input applies at once, and is held."
+            f"The input {'is held' if model.memory else 'applies at once, and is held'}."
         )
+    for name, entry in model.document.get("inputs", {}).items():
+        for key in (key for key in _RULES if key in entry):
+            yield _RULES[key].format(name, _written(entry[key]))
+    if clock := model.document.get("clock"):
+        yield f"The clock t is right. It starts again after {_written(clock['period'])}."
     errors = [
         f"{a.name} to within {a.measurement_error:g}" for a in model.states if a.measurement_error
     ]
@@ -125,6 +127,8 @@ def _assumptions(controller: Controller) -> Iterator[str]:
 
 
 def _remarks(axis: StateAxis) -> str:
+    if axis.stands_for:
+        return "measured"
     remarks = ["periodic"] * axis.periodic
     remarks += [f"stops at {limit:g}" for limit in axis.limits if abs(limit) < float("inf")]
     remarks += [
@@ -150,4 +154,6 @@ def _as_list(value: Any) -> list[Any]:
 def _written(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_written, value))}]"
+    if isinstance(value, dict):
+        return f"({', '.join(f'{key}: {_written(own)}' for key, own in value.items())})"
     return " ".join(str(value).split())

@@ -20,7 +20,7 @@ from ..symbolic.order import choose_layout
 from ..synthesis.controller import Controller
 from ..synthesis.listing import too_large_to_list
 from ..synthesis.pairs import Pairs
-from ..synthesis.ranks import LOST, ListedLeg, all_below, as_diagrams
+from ..synthesis.ranks import LOST, ListedLeg, are_below, as_diagrams
 from ..synthesis.regions import goal_regions, list_cells
 from ..verification.drawn import DrawnPairs
 from ..verification.listed import ranks_fall
@@ -54,6 +54,8 @@ def import_scots(
             "a SCOTS controller can be imported for staying safe, or for reaching one region, "
             f"but the model has {', '.join(model.goal.regions)}"
         )
+    if model.memory or any(state.is_exact or state.stands_for for state in model.states):
+        raise InputError("SCOTS knows no exact states, memory or measured disturbances")
     if cause := too_large_to_list(model):
         raise InputError(f"a SCOTS controller is read as a list, but {cause}")
     points = _fitted(read_scots(Path(path)), model, f"{path} does not fit {model.name}")
@@ -88,20 +90,15 @@ def _ranked(abstraction: Abstraction, points: Array, failure: str) -> ListedLeg:
     ranks[list_cells(model, goal_regions(model)[0])] = 0
     inputs, cells = np.divmod(points, model.cell_count)
     pairs = Pairs.of(cells[ranks[cells] > 0], inputs[ranks[cells] > 0])
-    first, count, leaves = pairs.boxes(abstraction)
-    first, count, sizes = (
-        first.astype(np.int32),
-        count.astype(np.int32),
-        np.array(grid.shape(model.states)),
-    )
+    boxes, sizes = pairs.boxes(abstraction), np.array(grid.shape(model.states))
     waiting, rank = np.ones(len(pairs), dtype=np.bool_), 0
     while waiting.any():
         rank += 1
-        waiting &= ~(leaves | all_below(first, count, sizes, ranks, waiting * np.int64(rank)))
+        waiting &= ~(boxes.leaves | are_below(boxes, sizes, ranks, waiting * np.int64(rank)))
         done = ~np.logical_or.reduceat(waiting, pairs.offsets[:-1]) & (ranks[pairs.cells] == LOST)
         if not done.any():
             stuck = np.flatnonzero(waiting)
-            pair = stuck[count[:, stuck].min(axis=0).argmin()]
+            pair = stuck[boxes.counts[:, stuck].min(axis=0).argmin()]
             point = [
                 *grid.points(model.states, pairs.cells[[pairs.rows[pair]]])[:, 0],
                 *model.input_values[pairs.inputs[pair]],

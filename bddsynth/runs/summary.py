@@ -24,7 +24,7 @@ def controller_summary(controller: Controller, reused: Sequence[str] = ()) -> di
     model, abstraction = controller.model, controller.abstraction
     return {
         "model": model.name,
-        "states": model.cell_count,
+        "states": model.observed_cells,
         "inputs": model.input_count,
         "transitions": controller.transitions,
         "winning_states": controller.winning_states,
@@ -38,6 +38,7 @@ def controller_summary(controller: Controller, reused: Sequence[str] = ()) -> di
         "bound": controller.bound,
         "raised_entries": list(abstraction.raised),
         "unenclosed_pairs": abstraction.unenclosed,
+        "forbidden_steps": abstraction.forbidden,
         "imported": controller.imported,
         "seconds": controller.seconds,
         "reused": list(reused),
@@ -137,7 +138,7 @@ def size_rows(controller: Controller) -> list[tuple[str, str]]:
     """Sizes and times, as label and text."""
     model = controller.model
     sizes = {
-        "cells": model.cell_count,
+        "cells": model.observed_cells,
         "inputs": model.input_count,
         "transitions": controller.transitions,
         "winning cells": controller.winning_states,

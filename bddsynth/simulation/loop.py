@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..language.expression import Expr
 from ..language.parser import previous
-from ..numerics.locating import LOW, PERIOD, SIZE, along
+from ..numerics.locating import LOW, NEAR, PERIOD, SIZE, VALUES, along
 from ..numerics.native import call, compiled
 from ..numerics.plant import Plant, Workspace, advance
 from ..policies.rule import MEMORY, ROUNDS, Rule, decide
@@ -113,5 +113,7 @@ def measure(device: Device, x: Array, noise: Array) -> int:
         index = along(axes, k, x[k] + noise[k])
         if not 0 <= index < size:
             return -1
+        if axes[k, NEAR]:  # Rounding must not add up in an exact state.
+            x[k] = axes[k, VALUES + int(index)]
         cell = cell * int(size) + int(index)
     return int(device.row_of_cell[cell])

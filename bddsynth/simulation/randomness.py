@@ -14,7 +14,7 @@ def random_start(controller: Controller, random: np.random.Generator) -> tuple[A
     """A point of a winning cell, and a previous input."""
     model = controller.model
     centre = grid.points(model.states, random.choice(controller.listing.winning_cells(), 1))[:, 0]
-    offset = [axis.step * random.uniform(-0.49, 0.49) for axis in model.states]
+    offset = [axis.spread * random.uniform(-0.98, 0.98) for axis in model.states]
     limits = np.array([axis.readings for axis in model.states]).T
     return np.clip(centre + offset, *limits), int(random.integers(model.input_count))
 
@@ -34,6 +34,13 @@ def random_disturbances(model: Model, random: np.random.Generator, steps: int) -
         share = np.interp(position if glides else np.floor(position), range(len(knots)), shares)
         signals[:, column] = disturbance.low + share * (disturbance.high - disturbance.low)
         signals[:, column].clip(disturbance.low, disturbance.high, out=signals[:, column])
+    return possible(model, signals)
+
+
+def possible(model: Model, signals: Array) -> Array:
+    """Numbers in the disturbances' ranges, along the last axis, moved to values that they have."""
+    for column, disturbance in enumerate(model.disturbances):
+        signals[..., column] = disturbance.nearest(signals[..., column])
     return signals
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, unknown
-from ..language.expression import number, variable
+from ..language.expression import variable
 from ..language.parser import Scope
 from ..loading import schema_scenarios
 from ..loading.builders import plain_data
@@ -16,6 +17,8 @@ from ..loading.entry import Entry
 from ..loading.schema import read_names
 from ..model.points import Point, as_point
 from ..model.problem import Model, Scenario
+from ..model.signals import calm_signals, check_sampled
+from ..model.situations import as_situation, fresh_memory
 
 NAME = "custom"
 
@@ -32,8 +35,11 @@ class Request(NamedTuple):
     def held(self, model: Model, steps: int) -> Array:
         held = np.zeros((steps, len(model.disturbances)))
         for column, own in self.series.items():
-            values = [own(k * model.sampling_time) for k in range(steps)] if callable(own) else own
-            held[:, column] = _series(model, column, values)[:steps]
+            ahead = int(model.disturbances[column].name in model.meters)
+            times = (k * model.sampling_time for k in range(steps))
+            values = _series(model, column, list(map(own, times)) if callable(own) else own)
+            held[:, column] = values[np.minimum(np.arange(steps) + ahead, len(values) - 1)]
+        check_sampled(model, self.scenario, held)
         return held
 
 
@@ -45,30 +51,39 @@ def request(
         return Request(base, {})
     scope = read_names(Entry("", dict(model.document), Scope()))[0]
     scenario = replace(base, name=NAME) if start is None else _started(model, base, start, scope)
-    signals = [number(d.middle) for d in model.disturbances] if calm else list(base.signals)
+    state, signals = list(scenario.state), list(calm_signals(model) if calm else base.signals)
     series = {}
     for name, given in _by_name(model, disturbances).items():
         column = [d.name for d in model.disturbances].index(name)
         own = model.disturbances[column]
         if np.ndim(given) == 0 and (not callable(given) or hasattr(given, "free_symbols")):
             entry = Entry("disturbances", {name: plain_data(given, name)}, scope)
-            (signals[column],) = schema_scenarios.signals(entry, [own])
+            formula = schema_scenarios.formulas(entry, model)[name]
+            signals[column] = schema_scenarios.signal(model, own, formula)
+            first = partial(schema_scenarios.value_at_start, formula)
         else:
             series[column] = given if callable(given) else _series(model, column, given)
             signals[column] = own.place_of(variable(name))
-    return Request(replace(scenario, signals=tuple(signals)), series)
+            first = partial(_first, model, column, given)
+        if name in model.meters:
+            state[model.meters[name]] = first()
+    return Request(replace(scenario, state=tuple(state), signals=tuple(signals)), series)
 
 
 def _started(model: Model, base: Scenario, start: Point, scope: Scope) -> Scenario:
-    """A mapping may name any of the states, and of the previous inputs."""
+    """A mapping may name any of the states, of the measured disturbances and of the inputs."""
+    previous = model.input_at(base.previous_input)
     if not isinstance(start, dict):
-        return replace(base, name=NAME, state=tuple(as_point(model.states, start).tolist()))
-    names = [axis.name for axis in model.axes]
-    known = dict(
-        zip(names, [*base.state, *model.input_at(base.previous_input).tolist()], strict=True)
-    )
+        state = as_situation(model, start, fresh_memory(model, previous))
+        return replace(base, name=NAME, state=tuple(state.tolist()))
+    known = {own.label: value for own, value in zip(model.observed, base.state, strict=False)}
+    known |= {own.name: value for own, value in zip(model.inputs, previous.tolist(), strict=True)}
     entry = Entry("", {"start": known | plain_data(start, "start")}, scope)
-    return schema_scenarios.scenario(NAME, entry, model.states, model.inputs, model.disturbances)
+    return schema_scenarios.scenario(NAME, entry, model)
+
+
+def _first(model: Model, column: int, given: Any) -> float:
+    return float(_series(model, column, [given(0.0)] if callable(given) else given)[0])
 
 
 def _by_name(model: Model, given: Any) -> Mapping[str, Any]:

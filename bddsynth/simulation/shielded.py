@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CheckFailedError, OutsideWinningSetError
-from ..language.expression import number
 from ..model import grid
 from ..model.points import Point
-from ..model.problem import Scenario
-from ..model.signals import signal_error
+from ..model.problem import Scenario, Situation
+from ..model.signals import calm_signals, signal_error
+from ..model.situations import as_situation, idle_input
 from ..numerics.locating import have_left
 from ..numerics.plant import advance, plant_of, refined, workspace
 from ..symbolic.walks import drawn
@@ -26,9 +26,9 @@ _PROBES = 200  # Pairs on which the integrator's step is chosen.
 class Passage(NamedTuple):
     """One row for each sampling instant. If the run has `ended`, the last is no step."""
 
-    states: Array
+    situations: Array
     inputs: Array
-    intervened: Array
+    costs: Array  # Behind a shield: 1 where it has intervened.
     arrived: bool
     left: bool
     ended: bool
@@ -40,10 +40,12 @@ def first_scenario(controller: Controller) -> Scenario:
     for scenario in model.scenarios.values():
         if controller.contains(scenario.state):
             return scenario
-    state = controller.nearest_winning_state([sum(axis.edges) / 2 for axis in model.states])
-    idle = grid.locate(model.inputs, [min(axis.values, key=abs) for axis in model.inputs])
-    calm = tuple(number(disturbance.middle) for disturbance in model.disturbances)
-    return Scenario("centre", tuple(state.tolist()), idle or 0, calm)
+    middle = as_situation(model, [sum(axis.edges) / 2 for axis in model.observed])
+    state, idle = (
+        controller.reader.nearest_state(middle),
+        grid.locate(model.inputs, idle_input(model)),
+    )
+    return Scenario("centre", tuple(state.tolist()), idle or 0, calm_signals(model))
 
 
 def behind_shield(
@@ -56,16 +58,15 @@ def behind_shield(
         pairs = drawn(controller.encoding, allowed, _PROBES, np.random.default_rng(0))
         probes = grid.values_at(model.axes, pairs)
         plant = refined(plant, model, probes[:, :n], probes[:, n:], tolerance)
-    work = workspace(plant, n, len(model.inputs))
+    work, seen = workspace(plant, n, len(model.inputs)), len(model.observed)
     x, u, rows = np.array(scenario.state), model.input_at(scenario.previous_input), []
     for step, disturbances in enumerate(held):
-        x = np.array(
-            [a.wrapped(v) if a.periodic else v for a, v in zip(model.states, x, strict=True)]
-        )
+        along = zip(model.states, x, strict=True)
+        x = np.array([a.wrapped(v) if a.periodic or a.is_exact else v for a, v in along])
         left = model.has_exit and bool(have_left(model.states, x[None])[0])
-        wish = u if wanted is None else wanted(x.copy()) if callable(wanted) else wanted
+        wish = u if wanted is None else wanted(x[:seen].copy()) if callable(wanted) else wanted
         try:
-            applied = u if left else shield(x, wish)
+            applied = u if left else shield(Situation(x), wish)
         except OutsideWinningSetError as error:
             raise CheckFailedError(
                 f"in step {step}, {error} Check the run with `verify`."

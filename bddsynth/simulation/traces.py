@@ -8,10 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CheckFailedError, InputError
-from ..language.expression import evaluate, substitute
+from ..language.expression import evaluate, substitute, variable
 from ..model import grid
 from ..model.points import Point
-from ..model.problem import TIME, Model, Scenario
+from ..model.problem import SAMPLED, TIME, Model, Scenario
 from ..model.signals import signal_error
 from ..numerics.locating import have_left
 from ..numerics.plant import MAX_SUBSTEPS, workspace
@@ -21,7 +21,7 @@ from ..runtime import memory
 from ..synthesis.controller import Controller
 from .loop import Device, new_record, run_loop
 from .requests import request
-from .shielded import Wish, behind_shield, first_scenario
+from .shielded import Passage, Wish, behind_shield, first_scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,8 @@ class Trace:
     scenario, cost : str
     time, costs : array, shape (steps,)
         `costs` holds the true cost of each step.
-    states, inputs, disturbances : array, shape (steps, as many as the model has)
+    states, inputs, disturbances : array, shape (steps, as many as the file declares)
+        The inputs are those chosen. One with a delay acts later.
     average_cost : float
         The mean cost of the second half.
     total_cost : float
@@ -64,6 +65,16 @@ class Trace:
     arrived: bool = False
     left: bool = False
     ended: bool = False  # Whether the last row is no step.
+    others: Array | None = None  # The rest of the model's states: measured, or remembered.
+
+    @staticmethod
+    def of(model: Model, situations: Array, **fields: Any) -> "Trace":
+        states, others = np.hsplit(situations, [len(model.declared)])
+        return Trace(model, states=states, others=others, **fields)
+
+    @property
+    def situations(self) -> Array:
+        return self.states if self.others is None else np.hstack([self.states, self.others])
 
     @property
     def steps(self) -> int:
@@ -161,7 +172,11 @@ def simulate(
         enough = sum(leg.most_steps + 1 for leg in policy.legs) + 1
         length = fixed or (enough if model.goal.has_totals else max(enough, SHIELDED_STEPS))
         memory.require(200 * length * len(model.variables), "the trace")
-        return _shielded(policy, asked.scenario, asked.held(model, length), wanted, steps is None)
+        held = asked.held(model, length)
+        passage = behind_shield(
+            policy, asked.scenario, held, wanted, TOLERANCE, one_round=steps is None
+        )
+        return _trace(model, asked.scenario, "interventions", passage, held)
     length = fixed or steps_to_run(policy, asked.scenario, STEPS)
     while True:
         memory.require(64 * length * (len(model.axes) + len(model.disturbances)), "the trace")
@@ -214,43 +229,23 @@ def closed_loop(
     if ended:
         record.inputs[done + 1], record.costs[done] = record.inputs[done], 0
     rows = slice(done + ended)
-    times, states = np.arange(done + ended) * plant.period, record.states[rows]
     inputs = model.input_values[record.inputs[1:][rows]]
-    felt = _felt(model, scenario, times, np.hstack([states, inputs, held[rows]]))
-    return Trace(
-        model,
-        scenario.name,
-        policy.cost,
-        times,
-        states,
-        inputs,
-        felt,
-        record.costs[rows],
-        arrived,
-        left,
-        ended,
+    passage = Passage(record.states[rows], inputs, record.costs[rows], arrived, left, ended)
+    return _trace(model, scenario, policy.cost, passage, held)
+
+
+def _trace(model: Model, scenario: Scenario, cost: str, passage: Passage, held: Array) -> Trace:
+    """It has the disturbances at the sampling instants, as the file means them."""
+    fields = passage._asdict()
+    times = np.arange(len(passage.costs)) * model.sampling_time
+    variables = np.hstack([passage.situations, passage.inputs, held[: len(times)]])
+    values = dict(zip(model.variables, variables.T, strict=True)) | {TIME: times, SAMPLED: times}
+    signals = {d.name: own for d, own in zip(model.disturbances, scenario.signals, strict=False)}
+    signals |= {name: variable(model.states[axis].name) for name, axis in model.meters.items()}
+    felt = evaluate(substitute([d.value for d in model.disturbances], signals), values).T.copy()
+    return Trace.of(
+        model, scenario=scenario.name, cost=cost, time=times, disturbances=felt, **fields
     )
-
-
-def _shielded(
-    controller: Controller, scenario: Scenario, held: Array, wanted: Wish, one_round: bool
-) -> Trace:
-    model = controller.model
-    states, inputs, costs, *flags = behind_shield(
-        controller, scenario, held, wanted, TOLERANCE, one_round=one_round
-    )
-    times = np.arange(len(costs)) * model.sampling_time
-    felt = _felt(model, scenario, times, np.hstack([states, inputs, held[: len(costs)]]))
-    return Trace(model, scenario.name, "interventions", times, states, inputs, felt, costs, *flags)
-
-
-def _felt(model: Model, scenario: Scenario, times: Array, variables: Array) -> Array:
-    """The disturbances at the sampling instants, as the file means them."""
-    signals = {
-        d.name: signal for d, signal in zip(model.disturbances, scenario.signals, strict=False)
-    }
-    values = dict(zip(model.variables, variables.T, strict=True)) | {TIME: times}
-    return evaluate(substitute([d.value for d in model.disturbances], signals), values).T.copy()
 
 
 def _scenario(policy: Policy | Controller, name: str | None) -> Scenario:

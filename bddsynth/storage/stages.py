@@ -5,9 +5,10 @@ import tomllib
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import tomli_w
 
-from ..abstraction.boxes import Abstraction, FactorBoxes, index_type
+from ..abstraction.boxes import Abstraction, Branches, FactorBoxes, index_type
 from ..abstraction.spans import FARTHEST
 from ..abstraction.structure import Factor
 from ..loading.schema import model_from_document
@@ -52,10 +53,14 @@ def save_boxes(folder: Folder, abstraction: Abstraction, seconds: float) -> None
     arrays: dict[str, Any] = {}
     for k, part in enumerate(abstraction.factors):
         arrays |= {f"first{k}": part.first, f"count{k}": part.count}
+        for j, layer in enumerate(part.more):
+            arrays |= {f"{name}{k}_{j}": array for name, array in layer._asdict().items()}
     facts = {
         "factors": [asdict(part.factor) for part in abstraction.factors],
         "bound": abstraction.bound,
         "unenclosed": abstraction.unenclosed,
+        "forbidden": abstraction.forbidden,
+        "branches": [len(part.more) for part in abstraction.factors],
         "raised": abstraction.raised,
         "seconds": seconds,
         SOURCE: digests.of_boxes(abstraction.model),
@@ -70,15 +75,28 @@ def load_boxes(folder: Folder, model: Model, name: str = BOXES) -> tuple[Abstrac
             keys = ("writes", "states", "inputs", "shifted")
             factor = Factor(*(tuple(axes.get(key, ())) for key in keys))
             shape, kind = (len(factor.writes), factor.size(model)), index_type(model, factor)
-            part = FactorBoxes(
-                factor, arrays.take(f"first{k}", kind, shape), arrays.take(f"count{k}", kind, shape)
-            )
-            _check_boxes(model, part)
+            further = facts["branches"][k] if "branches" in facts else 0
+            more = tuple(_branches(arrays, f"{k}_{j}", shape, kind) for j in range(further))
+            spans = (arrays.take(f"{name}{k}", kind, shape) for name in ("first", "count"))
+            part = FactorBoxes(factor, next(spans), next(spans), more)
+            for _, layer in part.layers:
+                _check_boxes(model, layer)
             parts.append(part)
         if sorted(s for part in parts for s in part.factor.writes) != [*range(len(model.states))]:
             raise ValueError("its factors do not fit the model")
         about = str(facts["bound"]), int(facts["unenclosed"]), tuple(facts["raised"])
-        return Abstraction(model, tuple(parts), *about), float(facts["seconds"])
+        boxes = Abstraction(model, tuple(parts), *about, int(facts.get("forbidden", 0)))
+        return boxes, float(facts["seconds"])
+
+
+def _branches(arrays: Arrays, suffix: str, shape: tuple[int, int], kind: Any) -> Branches:
+    pairs = arrays.take(f"pairs{suffix}", np.int64, below=shape[1])
+    first, count = (
+        arrays.take(f"{name}{suffix}", kind, (shape[0], len(pairs))) for name in ("first", "count")
+    )
+    if pairs.ndim != 1 or not len(pairs) or (np.diff(pairs) <= 0).any() or not count.all():
+        raise ValueError("its branches are malformed")
+    return Branches(pairs, first, count)
 
 
 def _check_boxes(model: Model, part: FactorBoxes) -> None:

@@ -22,7 +22,7 @@ def file_of_attack(criterion: Criterion) -> str:
 def save_attack(
     folder: Folder, criterion: Criterion, figures: dict[str, Any], trace: Trace
 ) -> None:
-    arrays = {key: getattr(trace, key) for key in _COLUMNS}
+    arrays = {key: getattr(trace, key) for key in _COLUMNS} | {"states": trace.situations}
     facts = {"figures": figures, "trace": {key: getattr(trace, key) for key in _FACTS}}
     folder.save(file_of_attack(criterion), lambda file: write_arrays(file, arrays), facts)
 
@@ -40,4 +40,6 @@ def load_attack(
             key: arrays.take(key, np.float64, (rows, *own))
             for key, own in zip(_COLUMNS, widths, strict=True)
         }
-        return dict(facts["figures"]), Trace(model, **columns, **facts["trace"])
+        return dict(facts["figures"]), Trace.of(
+            model, columns.pop("states"), **columns, **facts["trace"]
+        )

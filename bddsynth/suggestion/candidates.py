@@ -29,8 +29,10 @@ _REGION_NUMBERS = 2_000_000  # The most coordinates of all those samples.
 
 def ranked(freedom: Freedom) -> list[Setting]:
     model, scores = freedom.model, dict[Setting, float]()
-    room = np.array([_room(model, k) for k in range(len(model.states))])
-    targets = _narrowest_regions(model)
+    if not freedom.places:
+        return []
+    room = np.array([_room(model, k) for k in freedom.places])
+    targets = _narrowest_regions(model)[freedom.places]
     largest_steps = targets / _CELLS_ACROSS.get(model.goal.kind, 1)
     for wider in _WIDER if any(freedom.may_widen) else [0]:
         shorter, excess = np.zeros(len(room)), 0
@@ -51,11 +53,11 @@ def _scored(
     freedom: Freedom, base: Setting, moves: Array, largest_steps: Array, fast: float
 ) -> Iterator[tuple[Setting, float]]:
     """The grids for one sampling time. Each term of a score counts doublings; lower is better."""
-    written = np.array([axis.step for axis in freedom.model.states])
+    written = np.array([axis.step for axis in freedom.states])
     for finer in _shapes(freedom, moves / written):
         setting, steps = base._replace(finer=finer), written / 2.0 ** np.array(finer)
-        cells = freedom.cells(setting)
-        if ((np.array(cells) < _FEWEST_CELLS) & (steps > written)).any():
+        cells = np.take(freedom.cells(setting), freedom.places)
+        if ((cells < _FEWEST_CELLS) & (steps > written)).any():
             continue
         slow = np.log2(_LEAST_MOVE * steps / moves).clip(0, 4).sum()
         coarse = np.log2(np.maximum(steps / largest_steps, 1)).sum()
@@ -82,8 +84,10 @@ def _moves(freedom: Freedom, setting: Setting) -> Array:
     """How far the usual step takes each state, from the middle half of its room."""
     model, random = freedom.model, np.random.default_rng(0)
     low, high = np.array([_extent(model, k) for k in range(len(model.states))]).T
-    spread = (high - low) * freedom.widening(setting) / 4
+    spread = (high - low) / 4
+    spread[freedom.places] *= freedom.widening(setting)
     starts = (low + high) / 2 + spread * random.uniform(-1.5, 1.5, (_SAMPLES, len(low)))
+    starts = _on_values(model, starts, random)
     index = random.integers(grid.shape(model.inputs) or 1, size=(_SAMPLES, len(model.inputs)))
     inputs = grid.values_at(model.inputs, index)
     calm = np.tile([d.middle for d in model.disturbances], (_SAMPLES, 1)).astype(float)
@@ -94,7 +98,15 @@ def _moves(freedom: Freedom, setting: Setting) -> Array:
         moves = np.fmin(
             np.abs(successors(plant, starts, inputs, calm) - starts), 1e3 * (high - low)
         )
-    return np.maximum(np.quantile(moves, 0.7, axis=0), 1e-9 * (high - low))
+    return np.maximum(np.quantile(moves, 0.7, axis=0), 1e-9 * (high - low))[freedom.places]
+
+
+def _on_values(model: Model, points: Array, random: np.random.Generator) -> Array:
+    """With one of its values for each exact state."""
+    for k, axis in enumerate(model.states):
+        if axis.is_exact:
+            points[:, k] = random.choice(axis.centres, len(points))
+    return points
 
 
 def _extent(model: Model, state: int) -> tuple[float, float]:
@@ -113,7 +125,9 @@ def _narrowest_regions(model: Model) -> Array:
     """The least extent of the goal's regions along each state, judged from random points."""
     edges, random = np.array([axis.edges for axis in model.states]), np.random.default_rng(0)
     count = min(_REGION_SAMPLES, _REGION_NUMBERS // len(edges))
-    points = random.uniform(edges[:, 0], edges[:, 1], (count, len(edges)))
+    points = _on_values(
+        model, random.uniform(edges[:, 0], edges[:, 1], (count, len(edges))), random
+    )
     values = {axis.name: column for axis, column in zip(model.states, points.T, strict=True)}
     extents = np.full(len(edges), np.inf)
     for region in model.goal.regions.values():

@@ -15,7 +15,7 @@ from ..errors import InputError, MemoryLimitError, ModelError, NoControllerError
 from ..loading.files import edited
 from ..model.problem import Model
 from ..runtime.progress import Progress, Reporter, silent
-from ..synthesis.regions import count_cells
+from ..synthesis.regions import at_a_fresh_start, count_cells
 from ..synthesis.solving import synthesize
 from .candidates import ranked
 from .hopeless import MOST_PAIRS, is_hopeless
@@ -136,14 +136,14 @@ class _Search:
         self.findings.tried.append(
             {
                 "sampling_time": model.sampling_time,
-                "cells": model.cell_count,
+                "cells": model.observed_cells,
                 "widened": 2**setting.wider,
             }
         )
         controller = synthesize(model, progress=lambda _: self.tick(deadline))
         seconds, safe = (
             time.monotonic() - started,
-            count_cells(model, cell_predicates(model).values()),
+            count_cells(model, [*cell_predicates(model).values(), *at_a_fresh_start(model)]),
         )
         if controller.most_steps == 0 and controller.winning_states < safe:
             return  # Only the target itself wins.
@@ -153,7 +153,12 @@ class _Search:
         winning, found = controller.winning_states, self.findings.found
         found.append(
             new := Suggestion(
-                overrides, winning, winning / safe, seconds, missed, self.freedom.change(setting)
+                overrides,
+                winning,
+                winning / max(safe, 1),
+                seconds,
+                missed,
+                self.freedom.change(setting),
             )
         )
         found.sort(key=lambda own: (len(own.missed), own.change, -own.share))
@@ -174,12 +179,12 @@ class _Search:
         return statistics.median(guesses or [cells * min(inputs, _HUGE) * 1e-7])
 
     def is_hopeless(self, written: Setting) -> bool:
-        """On the finest even refinement that is cheap."""
+        """On the finest even refinement that is cheap. Of a hybrid model nothing is known."""
         model, deadline = (
             self.freedom.model,
             min(time.monotonic() + _HOPELESS_SHARE * self.seconds, self.deadline),
         )
-        if model.input_count * 2 ** len(model.states) > MOST_PAIRS:
+        if model.is_hybrid or model.input_count * 2 ** len(model.states) > MOST_PAIRS:
             return False
         excess = math.log2(model.cell_count * model.input_count) - math.log2(_HOPELESS_PAIRS)
         power = math.floor(-excess / len(model.states))

@@ -19,14 +19,15 @@ class Setting(NamedTuple):
 
     longer: int  # Of the sampling time.
     wider: int  # Of the ranges that may be widened.
-    finer: tuple[int, ...]  # Of each state's cells.
+    finer: tuple[int, ...]  # Of each gridded state's cells.
 
 
 @dataclass(frozen=True)
 class Freedom:
     document: Mapping[str, Any]  # With a first guess where a state has no grid.
     model: Model
-    keys: list[str]  # Of the states' tables.
+    places: list[int]  # Of the file's gridded states. The lists below are about those.
+    keys: list[str]  # Of their tables.
     guessed: list[bool]
     may_refine: list[bool]
     may_widen: list[bool]
@@ -36,14 +37,16 @@ class Freedom:
     def of(document: Mapping[str, Any], keep: Collection[str]) -> "Freedom":
         tables = document.get("states") if isinstance(document.get("states"), dict) else {}
         assert tables is not None
-        guessed = [
-            isinstance(own, dict) and not own.keys() & {"step", "cells"} for own in tables.values()
+        lacking = [
+            f"states.{name}"
+            for name, own in tables.items()
+            if isinstance(own, dict) and not own.keys() & {"step", "cells", "values", "exact"}
         ]
-        keys = [f"states.{name}" for name in tables]
-        guesses = {
-            f"{key}.cells": _FIRST_CELLS for key, lacks in zip(keys, guessed, strict=True) if lacks
-        }
-        model, kept = edited(document, guesses), _kept(keep, keys)
+        guesses = {f"{key}.cells": _FIRST_CELLS for key in lacking}
+        model, every = edited(document, guesses), [f"states.{name}" for name in tables]
+        places = [k for k, axis in enumerate(model.declared) if not axis.is_exact]
+        keys, kept = [every[k] for k in places], _kept(keep, every)
+        guessed = [key in lacking for key in keys]
         # Without a safe set or a goal, the grid itself is what the plant must stay in.
         purposes = [*model.safe_conditions.values()]
         stated = bool(model.safe_ranges or purposes or model.goal.regions)
@@ -57,22 +60,31 @@ class Freedom:
                 or axis.name in model.safe_ranges
             )
             and not any(axis.name in condition.variables for condition in purposes)
-            for key, axis in zip(keys, model.states, strict=True)
+            for key, axis in zip(keys, (model.states[k] for k in places), strict=True)
         ]
         may_refine = [
             lacks or not kept & {f"{key}.step", f"{key}.cells"}
             for key, lacks in zip(keys, guessed, strict=True)
         ]
-        may_retime = not model.discrete and "sampling_time" not in kept
+        # Another period would change what these mean, since they count in samples.
+        counts_samples = (
+            model.memory or model.updates or any(map(model.is_sampled, model.disturbances))
+        )
+        may_retime = not (model.discrete or counts_samples or "sampling_time" in kept)
         return Freedom(
             with_overrides(document, guesses),
             model,
+            places,
             keys,
             guessed,
             may_refine,
             may_widen,
             may_retime,
         )
+
+    @property
+    def states(self) -> list[StateAxis]:
+        return [self.model.states[k] for k in self.places]
 
     def sampling_time(self, setting: Setting) -> float:
         return float(self.model.sampling_time * 2.0**setting.longer)
@@ -81,9 +93,11 @@ class Freedom:
         return [2**setting.wider if free else 1 for free in self.may_widen]
 
     def cells(self, setting: Setting) -> list[float]:
-        """About how many there are on each axis."""
-        factors = zip(self.model.states, setting.finer, self.widening(setting), strict=True)
-        return [axis.size * 2.0**finer * wider for axis, finer, wider in factors]
+        """About how many there are on each of the model's states."""
+        cells = [float(axis.size) for axis in self.model.states]
+        for k, finer, wider in zip(self.places, setting.finer, self.widening(setting), strict=True):
+            cells[k] *= 2.0**finer * wider
+        return cells
 
     def log_cells(self, setting: Setting) -> float:
         """The binary logarithm of all cells, whose number may be beyond a float."""
@@ -93,9 +107,7 @@ class Freedom:
         changes: dict[str, Any] = (
             {"sampling_time": _tidy(self.sampling_time(setting))} if setting.longer else {}
         )
-        for k, (axis, wider) in enumerate(
-            zip(self.model.states, self.widening(setting), strict=True)
-        ):
+        for k, (axis, wider) in enumerate(zip(self.states, self.widening(setting), strict=True)):
             key, finer = self.keys[k], setting.finer[k]
             if wider > 1:
                 changes[f"{key}.range"] = _widened(axis, wider)

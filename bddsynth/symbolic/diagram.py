@@ -1,5 +1,6 @@
 """Decision diagrams as plain arrays: built in bulk, enumerated in bulk, saved and sent."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -142,6 +143,25 @@ def count_points(diagram: Diagram, depth: int) -> int:
     for low, high in zip(diagram.low.tolist(), diagram.high.tolist(), strict=True):
         counts.append((counts[low] + counts[high]) >> 1)
     return counts[diagram.root]
+
+
+def cofactor(encoding: Encoding, diagram: Diagram, index: Mapping[int, int]) -> Diagram:
+    """The BDD with some axes fixed at these indices. It no longer reads them."""
+    bits = [index[b.axis] >> b.power & 1 if b.axis in index else -1 for b in encoding.bits]
+    low, high = diagram.low.copy(), diagram.high.copy()
+    root = _bypass(np.array(bits)[diagram.level], low, high)[diagram.root]
+    return replace(diagram, low=low, high=high, root=int(root)).alone()
+
+
+@kernel
+def _bypass(fixed: Array, low: Array, high: Array) -> Array:
+    """Lead the edges past the nodes whose bit is fixed. Returns what stands for each node."""
+    stand_in = np.arange(2 + len(low))
+    for k in range(len(low)):
+        low[k], high[k] = stand_in[low[k]], stand_in[high[k]]
+        if fixed[k] >= 0 or low[k] == high[k]:
+            stand_in[2 + k] = high[k] if fixed[k] == 1 else low[k]
+    return stand_in
 
 
 def on_first_axes(encoding: Encoding, diagram: Diagram, axes: int) -> tuple[Encoding, Diagram]:

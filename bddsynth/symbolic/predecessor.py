@@ -20,6 +20,7 @@ from .schedule import union
 from .sets import cells_of
 from .slices import Slice
 from .transitions import Step, Transitions
+from .wide_boxes import with_few_widths
 from .workers import Worker
 
 #: Worker processes start at once if this many pairs go into the relation.
@@ -41,6 +42,7 @@ class Predecessor:
     ) -> None:
         """Workers, if any are started, live as long as `stack`."""
         self._stack, self._progress, model = stack, progress, abstraction.model
+        abstraction = with_few_widths(abstraction)
         layout = self.layout = choose_layout(abstraction)
         budget = max(memory.limit() - memory.in_use(), 1)
         is_large = model.cell_count * model.input_count >= _LARGE

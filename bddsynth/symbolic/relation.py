@@ -156,7 +156,10 @@ def _box_codes(layout: Layout, axis: int, first: Array, count: Array, word: Sequ
 def widths_of(abstraction: Abstraction) -> tuple[tuple[int, ...], ...]:
     model, widths = abstraction.model, {}
     for part in abstraction.factors:
-        for axis, counts in zip(part.factor.writes, part.count, strict=True):
+        every = (
+            np.hstack([part.count, *(own.counts for own in part.more)]) if part.more else part.count
+        )
+        for axis, counts in zip(part.factor.writes, every, strict=True):
             state = model.states[axis]
             occur = np.zeros(state.size + 1, dtype=np.bool_)
             for at in range(0, len(counts), _TILE_PAIRS):

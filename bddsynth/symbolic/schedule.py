@@ -28,6 +28,8 @@ class Part(NamedTuple):
     relation: Function
     boxes: list[str]  # The bits of a box that it gives.
     inputs: list[str]  # The bits of the inputs that it reads.
+    #: If a pair may have several boxes, all of which must be good: the pairs that are not blocked.
+    unblocked: Function | None = None
 
 
 class Schedule:
@@ -47,10 +49,16 @@ class Schedule:
         """The cells, or the pairs, that lead to one of the boxes."""
         for part, done in zip(self._parts, self._done, strict=True):
             interrupts.check()
-            boxes = self._manager.and_exists(part.relation, boxes, done)
+            if part.unblocked is None:
+                boxes = self._manager.and_exists(part.relation, boxes, done)
+            else:
+                failing = self._manager.and_exists(part.relation, ~boxes, part.boxes)
+                boxes = self._manager.and_exists(part.unblocked, ~failing, done[len(part.boxes) :])
         return boxes
 
     def _without_own_inputs(self, part: Part) -> Part:
+        if part.unblocked is not None:  # The adversary picks its box after the input.
+            return part
         own = [name for name in part.inputs if self._readers[name] == 1]
         shared = [name for name in part.inputs if self._readers[name] > 1]
         return Part(self._manager.exists(part.relation, own), part.boxes, shared)
@@ -65,6 +73,8 @@ class Schedule:
         return before + after if both is None else [*before[:-1], both, *after[1:]]
 
     def _product(self, a: Part, b: Part) -> Part | None:
+        if a.unblocked is not None or b.unblocked is not None:
+            return None
         interrupts.check()
         shared, size = set(a.inputs) & set(b.inputs), self._manager.size
         own = {name for name in shared if self._readers[name] == 2}

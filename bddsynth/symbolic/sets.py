@@ -1,11 +1,13 @@
 """Sets of cells, or of pairs, as BDDs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..abstraction.predicates import Flags, Predicate
+from ..arrays import Array
 from .circuits import CircuitBdds, of_leaf
+from .diagram import from_codes
 from .encoding import Bit, Encoding, width
 from .manager import Function, Manager
 from .schedule import intersection
@@ -18,6 +20,12 @@ def set_of(manager: Manager, encoding: Encoding, predicate: Predicate) -> Functi
     gates = predicate.gates
     holds = CircuitBdds(manager, encoding, gates).among(len(gates) - 1, np.array([False, True]))
     return intersection([holds, *(on_grid(manager, encoding, axis) for axis in predicate.axes)])
+
+
+def numbered(manager: Manager, encoding: Encoding, axes: Sequence[int], numbers: Array) -> Function:
+    """Some distinct points of the grid of `axes`."""
+    names, codes = encoding.names_of(axes), encoding.codes(axes, numbers)
+    return manager.load(from_codes(codes, np.ones(len(codes), np.int8), len(names)), names)
 
 
 def pairs_of(manager: Manager, encoding: Encoding, predicates: Iterable[Predicate]) -> Function:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..abstraction.boxes import Abstraction, FactorBoxes
+from ..abstraction.boxes import Abstraction, Branches, FactorBoxes
 from ..abstraction.cellwise import Predicate
 from ..abstraction.structure import Factor
 from ..arrays import Array
@@ -64,4 +64,6 @@ class Slice:
     def _cut(self, part: FactorBoxes, share: Share) -> FactorBoxes:
         if (pairs := share.pairs(self.model, part.factor)) is None:
             return part
-        return FactorBoxes(part.factor, part.first[:, pairs], part.count[:, pairs])
+        owned = ((own, np.isin(own.pairs, pairs)) for own in part.more)
+        more = (Branches(*(column[..., kept] for column in own)) for own, kept in owned)
+        return FactorBoxes(part.factor, part.first[:, pairs], part.count[:, pairs], tuple(more))

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
+from ..abstraction.boxes import FactorBoxes
+from ..arrays import Array
 from ..runtime import interrupts
 from ..runtime.progress import Progress, Reporter, silent
 from .manager import Function, Manager
 from .relation import Layout, Shifts, box_of_pair, cells_of_box
 from .schedule import Part, Schedule, intersection, union
-from .sets import on_grid, set_of
+from .sets import numbered, on_grid, set_of
 from .slices import Slice
 
 _MOST_SPANS = 8  # Passes in which the boxes inside a set are found, where axes can be joined.
@@ -36,12 +38,9 @@ class Transitions:
         for done, part in enumerate(piece.factors):
             interrupts.check()
             progress(Progress("relation", done, len(piece.factors)))
-            factor = part.factor
-            pairs = piece.share.pairs(model, factor) if piece.share else None
-            relation = box_of_pair(manager, layout, part, shifts, pairs)
-            self._parts.append(
-                Part(relation, layout.boxes(factor.writes), layout.present(factor.inputs))
-            )
+            pairs = piece.share.pairs(model, part.factor) if piece.share else None
+            self._parts.append(_part(manager, layout, part, shifts, pairs))
+        self._branches = any(part.more for part in piece.factors)
         for condition in piece.conditions:
             inputs = layout.present(axis for axis in condition.axes if axis >= states)
             self._parts.append(Part(set_of(manager, encoding, condition), [], inputs))
@@ -70,12 +69,12 @@ class Transitions:
     def entering(self, target: Function, step: Step) -> Function:
         """The cells outside `target` that `cells` gives, but perhaps not those of earlier steps.
 
-        A pair has one box. If that was inside the last step's target, the last step has found the
-        pair's cell. So only the boxes that are new need to be followed back.
+        Where no pair branches, a pair has one box. If that was inside the last step's target, the
+        last step has found the pair's cell. So only the new boxes need to be followed back.
         """
         (last, known), boxes = self._last, self.boxes_inside(target)
         self._last = step, boxes
-        if last == step._replace(rank=step.rank - 1):
+        if last == step._replace(rank=step.rank - 1) and not self._branches:
             boxes &= ~known
         if not step.keeps_pairs:
             return self._to_cells.apply(boxes) & ~target
@@ -106,6 +105,24 @@ class Transitions:
     @cached_property
     def _to_pairs(self) -> Schedule:
         return Schedule(self.manager, self._parts, keep_inputs=True)
+
+
+def _part(
+    manager: Manager, layout: Layout, part: FactorBoxes, shifts: Shifts, pairs: Array | None
+) -> Part:
+    """A pair is blocked if any of its boxes is, as one that shifts may be at the grid's end."""
+    factor, bits = part.factor, layout.boxes(part.factor.writes)
+    relation = box_of_pair(manager, layout, part, shifts, pairs)
+    if not part.more:
+        return Part(relation, bits, layout.present(factor.inputs))
+    unblocked = manager.exists(relation, bits)
+    for numbers, own in part.layers[1:]:
+        assert numbers is not None
+        relation |= (further := box_of_pair(manager, layout, own, shifts, numbers))
+        if factor.shifted:
+            having = numbered(manager, layout.encoding, factor.reads, numbers)
+            unblocked &= ~having | manager.exists(further, bits)
+    return Part(relation, bits, layout.present(factor.inputs), unblocked)
 
 
 def _spans(manager: Manager, layout: Layout) -> list[tuple[Function, list[str]]]:

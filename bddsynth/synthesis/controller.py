@@ -7,9 +7,11 @@ from typing import Any
 
 from ..abstraction.boxes import Abstraction
 from ..arrays import Array
+from ..errors import InputError
 from ..model.claims import claim
-from ..model.points import Point, as_batch, as_point
+from ..model.points import Point, as_batch
 from ..model.problem import Model
+from ..model.situations import as_situation, as_situations, fresh_memory
 from ..symbolic.dd_manager import DdManager
 from ..symbolic.diagram import Leg, count_points
 from ..symbolic.encoding import Encoding
@@ -25,13 +27,14 @@ class Controller:
 
     With a goal, it allows only the inputs that bring the plant nearer. Where the goal has several
     regions, the methods take the number of the present `leg`, and the rest is about the first.
-    A `shield` keeps the leg by itself.
+    A `shield` keeps the leg by itself. A state has a value for each of the file's states, and then
+    for each disturbance that is measured.
 
     Attributes
     ----------
     model : Model
     winning_states, winning_pairs : int
-        Exact, however large.
+        Exact, however large. The first counts fresh starts. The second counts all memory too.
     transitions : int or None
         None only for a network that is too densely coupled to count them.
     target_states, most_steps : int or None
@@ -101,9 +104,14 @@ class Controller:
     def listing(self) -> Listing:
         return Listing(self.abstraction, self.reader)
 
-    def contains(self, states: Point, *, leg: int = 0) -> Any:
-        """Whether a state is in the winning set. A 2-D array is a batch, one state a row."""
-        batch = as_batch(self.model.states, states)
+    def contains(
+        self, states: Point, *, leg: int = 0, previous: Point | None = None, time: float = 0.0
+    ) -> Any:
+        """Whether a fresh start at a state wins. A 2-D array is a batch, one state a row.
+
+        `previous` and `time` are as for the shield's `reset`.
+        """
+        batch = as_situations(self.model, states, fresh_memory(self.model, previous, time))
         inside = self.reader.wins(batch.points, leg)
         return bool(inside[0]) if batch.is_single else inside
 
@@ -117,8 +125,15 @@ class Controller:
         OutsideWinningSetError
             If no input is proved safe at a state. That includes the target of `reach`.
         InputError
-            If a wanted input is not a number.
+            If a wanted input is not a number, or if the model has a clock or an input with
+            `delay`, `dwell` or `max_change`. Only a `shield` can keep such memory.
         """
+        if self.model.memory:
+            names = ", ".join(self.model.states[own.axis].name for own in self.model.memory)
+            raise InputError(
+                f"this controller must remember ({names}), which filter cannot. Take "
+                "shield = controller.shield(), and call shield(state, wanted) in every sample."
+            )
         states = as_batch(self.model.states, state)
         wishes = as_batch(self.model.inputs, wanted, like=states)
         chosen = filtered(self.listing, states.points, wishes.points, leg)
@@ -129,12 +144,13 @@ class Controller:
         return Shield(self.listing)
 
     def inputs_at(self, state: Point, *, leg: int = 0) -> Array:
-        """The safe inputs at a state, one per row. There are none outside the winning set."""
-        return self.reader.inputs_at(as_point(self.model.states, state), leg)
+        """The safe inputs of a fresh start at a state, one per row; none if that loses."""
+        return self.reader.inputs_at(as_situation(self.model, state), leg)
 
     def nearest_winning_state(self, state: Point, *, leg: int = 0) -> Array:
         """The centre of the winning cell nearest to `state`, with distance counted in cells."""
-        return self.reader.nearest_state(as_point(self.model.states, state), leg)
+        nearest = self.reader.nearest_state(as_situation(self.model, state), leg)
+        return nearest[: len(self.model.observed)]
 
     @property
     def _arrives(self) -> bool:

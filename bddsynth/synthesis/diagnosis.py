@@ -11,11 +11,13 @@ from ..abstraction.cellwise import Predicate
 from ..abstraction.sieve import Sieve
 from ..abstraction.structure import Factor
 from ..abstraction.tile import Tile
+from ..model import grid
 from ..model.grid import StateAxis
 from ..model.problem import Model
+from ..model.situations import as_situation, idle_input
 from ..symbolic.fixed_points import FixedPoint
 from ..symbolic.walks import drawn
-from ..text import amount
+from ..text import amount, counted
 from .controller import Controller
 from .regions import borders_on_edges, is_empty, safe_regions
 
@@ -69,6 +71,19 @@ def explain_empty(
     return "\n".join([*lines, *_causes(abstraction, safe)])
 
 
+def no_fresh_start(controller: Controller, safe: Mapping[str, Predicate]) -> str:
+    model = controller.model
+    middle = as_situation(model, [sum(axis.edges) / 2 for axis in model.observed])
+    head = (
+        f"No controller exists for {model.name} on this grid: no fresh start wins, with "
+        f"{grid.describe(model.inputs, idle_input(model))} before it or as a scenario has it. "
+        f"Only states with another memory do, such as "
+        f"{grid.describe(model.states, controller.reader.nearest_state(middle))}. If the plant "
+        "starts after another input, give that in a scenario's start."
+    )
+    return "\n".join([head, *_causes(controller.abstraction, safe)])
+
+
 def only_the_target(controller: Controller, safe: Mapping[str, Predicate]) -> str:
     model, target = controller.model, controller.legs[-1].target
     head = (
@@ -79,6 +94,12 @@ def only_the_target(controller: Controller, safe: Mapping[str, Predicate]) -> st
     cells = drawn(controller.encoding, target, _SAMPLES, np.random.default_rng(0))
     room = {a.name: len(np.unique(own)) for a, own in zip(model.states, cells.T, strict=False)}
     return "\n".join([head, *_causes(controller.abstraction, safe, room)])
+
+
+def forbidden_steps(abstraction: Abstraction) -> str:
+    names = ", ".join(own.name for own in abstraction.model.declared if own.is_exact)
+    steps = counted(abstraction.forbidden, "step")
+    return f"An exact state ({names}) would leave its values in {steps}, and none such is allowed"
 
 
 def _causes(
@@ -99,6 +120,8 @@ def _causes(
             f"  {abstraction.unenclosed:,} pairs are blocked because their flow has no enclosure: "
             "the dynamics are undefined or blow up there"
         )
+    if abstraction.forbidden:
+        lines.append(f"  {forbidden_steps(abstraction)}")
     borders = borders_on_edges(model, {**model.goal.regions, **safe_regions(model)})
     advice = [*borders, *_advice(model, views, target or {}), _SUGGEST]
     return [*lines, "Try:", *(f"  - {line}" for line in advice)]
@@ -111,6 +134,8 @@ def _views(model: Model, factor: Factor, safe: Mapping[str, Predicate]) -> list[
     image, views = imager_for(model, factor)(tile), []
     for row, axis in enumerate(factor.writes):
         state = model.states[axis]
+        if state.is_exact or state.stands_for:  # No grid would change these.
+            continue
         own = safe.get(f"safe.{state.name}")
         # A whole turn of a periodic state is a condition on no axis.
         centres = state.centres
@@ -163,7 +188,8 @@ def _advice(model: Model, views: list[_AxisView], target: Mapping[str, int]) -> 
         inputs = ", or give the plant more inputs" if model.inputs else ""
         yield f"{views[0].name} loses the most pairs: widen its range and safe range{inputs}."
     if model.safe_conditions:
-        yield f"Relax {', '.join(model.safe_conditions)}."
+        entries = dict.fromkeys(key.split(" (")[0] for key in model.safe_conditions)
+        yield f"Relax {', '.join(entries)}."
     if model.growth_bound is not None:
         yield "Remove [growth_bound]: a derived bound is local, and usually tighter."
 

@@ -36,7 +36,7 @@ _MOST_SAMPLED = 6  # Factors.
 
 
 def estimate(model: Model) -> dict[str, Any]:
-    factors = find_factors(model)
+    factors, labels = find_factors(model), grid.labels_of(model.axes)
     sizes = [factor.size(model) for factor in factors]
     pairs, boxes = model.cell_count * model.input_count, table_bytes(model, factors)
     bdds = _BDD_BYTES_PER_FACTOR_PAIR * sum(sizes) + _BDD_BYTES_PER_PAIR * _in_play(model, factors)
@@ -47,18 +47,18 @@ def estimate(model: Model) -> dict[str, Any]:
         seconds, refusal = None, str(error)
     return {
         "model": model.name,
-        "states": model.cell_count,
+        "states": model.observed_cells,
         "inputs": model.input_count,
         "pairs": pairs,
         "bits": sum(map(width, grid.shape(model.axes))),
         "bound": "derived" if model.growth_bound is None else "given",
         "cudd": package() == "cudd",
         "bdd_package": package(),
-        "axes": {axis.name: axis.size for axis in model.axes},
+        "axes": dict(zip(labels, grid.shape(model.axes), strict=True)),
         "factors": [
             {
-                "writes": [model.axes[axis].name for axis in factor.writes],
-                "reads": [model.axes[axis].name for axis in factor.reads],
+                "writes": [labels[axis] for axis in factor.writes],
+                "reads": [labels[axis] for axis in factor.reads],
                 "pairs": size,
                 "affine": None
                 if too_many_bits(model, factor)

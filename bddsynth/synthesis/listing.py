@@ -8,8 +8,9 @@ from ..abstraction.boxes import Abstraction
 from ..arrays import Array
 from ..errors import MemoryLimitError
 from ..model import grid
-from ..model.points import Point, as_point
+from ..model.points import Point
 from ..model.problem import Model
+from ..model.situations import as_situation
 from ..numerics.locating import ON_GRID, cells_at
 from ..runtime import memory
 from ..runtime.kernels import in_chunks, kernel
@@ -120,7 +121,7 @@ class Listing:
 
     def row_of(self, state: Point, subject: str = "the state") -> int:
         """A state from which a fresh start loses is an error."""
-        point = as_point(self.model.states, state)[None]
+        point = as_situation(self.model, state)[None]
         return int(self._rows(self.reader.winning_cells(point, 0, subject))[0])
 
     def nearest_inputs(self, cells: Array, wanted: Array, leg: int = 0) -> Array:

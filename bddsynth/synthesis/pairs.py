@@ -2,27 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..abstraction.boxes import Abstraction, index_type
+from ..abstraction.boxes import Abstraction
+from ..abstraction.successors import Boxes, boxes_of
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
-
-
-class Boxes(NamedTuple):
-    """The successors of some pairs: along each axis, `counts` cells from `first` on.
-
-    A pair that surely leaves through an exit has no successor. Its box here is its own cell: in
-    the games that go on for ever, to leave is to stay and pay the same again.
-    """
-
-    first: Array  # (states, pairs)
-    counts: Array  # A blocked pair has a 0.
-    leaves: Array  # (pairs,)
 
 
 @dataclass(frozen=True)
@@ -79,18 +67,16 @@ class Pairs:
         by_input = model.numbers_on(axes, inputs=np.arange(model.input_count))
         return model.numbers_on(axes, cells=self.cells)[self.rows] + by_input[self.inputs]
 
-    def boxes(self, abstraction: Abstraction) -> "Boxes":
-        model, cells = abstraction.model, self.cells[self.rows]
-        first, count = np.empty((2, len(model.states), len(self)), dtype=index_type(model))
-        for part in abstraction.factors:
-            writes, numbers = list(part.factor.writes), self.numbers_on(model, part.factor.reads)
-            first[writes], count[writes] = part.at(model, numbers, cells)
-        leaves = np.zeros(len(self), dtype=np.bool_)
-        if model.has_exit:
-            sizes = np.array(grid.shape(model.states))[:, None]
-            leaves = (first == sizes).any(axis=0) & count.all(axis=0)
-            first[:, leaves], count[:, leaves] = grid.indices(model.states, cells[leaves]), 1
-        return Boxes(first, count, leaves)
+    def boxes(self, abstraction: Abstraction) -> Boxes:
+        """A pair that surely leaves gets its own cell: in the games that go on for ever, to leave
+        is to stay and pay the same again.
+        """
+        model = abstraction.model
+        boxes = boxes_of(abstraction, len(self), partial(self.numbers_on, model))
+        gone = np.flatnonzero(boxes.leaves)
+        boxes.first[:, gone] = grid.indices(model.states, self.cells[self.rows[gone]])
+        boxes.counts[:, gone] = 1
+        return boxes
 
     def chosen(self, ranks: Array) -> Array:
         """The inputs that a strategy picks. It gives each one's rank among the row's inputs."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from operator import or_
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
+from ..abstraction.successors import Boxes, boxes_of
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
@@ -82,15 +84,10 @@ def pairs_below(
 
     def flags(_: None, tile: slice) -> Array:
         own, bound = cells[tile], np.repeat(bounds[tile].astype(np.int64), len(inputs))
-        first, count = np.empty((2, len(sizes), len(bound)), dtype=np.int32)
-        for part in abstraction.factors:
-            writes = list(part.factor.writes)
-            first[writes], count[writes] = part.at(
-                model, numbers(part.factor.reads, own), np.repeat(own, len(inputs))
-            )
+        boxes = boxes_of(abstraction, len(bound), partial(numbers, own=own))
         for predicate in on_inputs:
             bound *= predicate.at(model, {axis: numbers([axis], own) for axis in predicate.axes})
-        return all_below(first, count, sizes, rank_of_cell, bound).reshape(len(own), -1)
+        return are_below(boxes, sizes, rank_of_cell, bound).reshape(len(own), -1)
 
     size = max(_TILE_PAIRS // len(inputs), 1)
     tiles = [slice(at, at + size) for at in range(0, len(cells), size)]
@@ -100,6 +97,14 @@ def pairs_below(
         counts.append(allowed.sum(axis=1))
         chosen.append(np.nonzero(allowed)[1].astype(np.int16))
     return Pairs(cells, np.cumsum(np.concatenate(counts)), np.concatenate(chosen))
+
+
+def are_below(boxes: Boxes, sizes: Array, rank_of_cell: Array, bound: Array) -> Array:
+    """For each pair: whether `all_below` holds of all its boxes."""
+    first, counts = boxes.first.astype(np.int32), boxes.counts.astype(np.int32)
+    below = all_below(first, counts, sizes, rank_of_cell, np.r_[bound, bound[boxes.owners]])
+    below[boxes.owners[~below[len(bound) :]]] = False
+    return below[: len(bound)]
 
 
 @kernel

@@ -9,8 +9,9 @@ from ..arrays import Array
 from ..errors import InputError, OutsideWinningSetError
 from ..model import grid
 from ..model.problem import Model
+from ..model.situations import fresh_memory
 from ..numerics.locating import LEFT, ON_GRID, cells_at, ruler
-from ..symbolic.diagram import Diagram, Leg, count_points
+from ..symbolic.diagram import Diagram, Leg, cofactor, count_points
 from ..symbolic.encoding import Encoding
 from ..symbolic.walks import Walk, descend_all, first_holding
 from . import choices
@@ -19,7 +20,7 @@ from .nearest import nearest_cell, state_at
 
 
 class Reader:
-    """States are rows of values, and cells are rows of indices."""
+    """States are rows of values, with the memory, and cells are rows of indices."""
 
     def __init__(self, model: Model, encoding: Encoding, legs: Sequence[Leg]) -> None:
         self.model, self.encoding, self.legs = model, encoding, legs
@@ -46,8 +47,9 @@ class Reader:
         return self._walks[key]
 
     def count_cells(self, cells: Diagram) -> int:
-        depth = sum(map(len, self.encoding.levels[: len(self.model.states)]))
-        return count_points(cells.alone(), depth)
+        """Those of the observed states that are in the set at a fresh start."""
+        depth = sum(map(len, self.encoding.levels[: len(self.model.observed)]))
+        return count_points(self._given(cells, fresh_memory(self.model)[0]), depth)
 
     def holds(self, cells: Diagram, states: Array) -> Array:
         index, where = cells_at(self.ruler, states)
@@ -81,8 +83,12 @@ class Reader:
         return np.where(chosen < 0, np.nan, grid.values_at(self.model.inputs, chosen))
 
     def nearest_state(self, state: Array, leg: int = 0) -> Array:
-        states = self.model.states
-        return state_at(states, nearest_cell(states, self.encoding, self.leg(leg).winning, state))
+        """It has the same memory, if any cell wins with that."""
+        states, winning = self.model.states, self.leg(leg).winning
+        own = self._given(winning, state[len(self.model.observed) :])
+        return state_at(
+            states, nearest_cell(states, self.encoding, own if own.root else winning, state)
+        )
 
     def winning_cells(self, states: Array, leg: int = 0, subject: str = "the state") -> Array:
         """The cell of each state. One outside the winning set is an error."""
@@ -100,3 +106,9 @@ class Reader:
         raise OutsideWinningSetError(
             f"{subject} ({grid.describe(axes, states[row])}) is outside the winning set. {advice}"
         )
+
+    def _given(self, cells: Diagram, memory: Array) -> Diagram:
+        """The set where the memory has these values."""
+        states, values = self.model.states, zip(self.model.memory, memory, strict=True)
+        index = {own.axis: int(states[own.axis].positions(value)) for own, value in values}
+        return cofactor(self.encoding, cells, index) if index else cells.alone()

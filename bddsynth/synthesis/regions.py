@@ -13,6 +13,7 @@ from ..language.expression import Expr, apply, evaluate, number, variable
 from ..model import grid
 from ..model.grid import StateAxis
 from ..model.problem import Model
+from ..model.situations import fresh_memory
 from ..runtime import memory
 from ..symbolic.diagram import Diagram, count_points, to_points
 from ..symbolic.encoding import Encoding
@@ -47,6 +48,11 @@ def count_cells(model: Model, predicates: Iterable[Predicate]) -> int:
     return count_points(diagram, len(encoding.bits))
 
 
+def at_a_fresh_start(model: Model) -> list[Predicate]:
+    values = zip(model.memory, fresh_memory(model)[0], strict=True)
+    return [Flags((own.axis,), model.states[own.axis].centres == value) for own, value in values]
+
+
 def is_empty(model: Model, predicate: Predicate) -> bool:
     if isinstance(predicate, Flags):
         return not predicate.holds.any()
@@ -71,7 +77,7 @@ def borders_on_edges(model: Model, regions: Mapping[str, Expr]) -> list[str]:
 
     Cells are widened against rounding, so such a row is lost although it seems to fit exactly.
     """
-    axes = {state.name: state for state in model.states}
+    axes = {state.name: state for state in model.states if not state.is_exact}
     found: dict[tuple[str, str], set[tuple[float, float]]] = {}
     for key, region in regions.items():
         for condition, wanted in _one_variable_parts(region):

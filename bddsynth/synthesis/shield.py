@@ -1,7 +1,5 @@
 """A shield: whatever is wanted, it applies the nearest input that keeps the controller's claim."""
 
-import math
-
 import numpy as np
 
 from ..arrays import Array
@@ -9,6 +7,7 @@ from ..errors import InputError, OutsideWinningSetError
 from ..model import grid
 from ..model.goal import Standing
 from ..model.points import Point, as_point
+from ..model.situations import as_situation, fresh_memory, memory_after
 from .listing import Listing
 
 _ROUNDING = 1e-14  # A wanted input that is changed by no more than this share counts as kept.
@@ -34,6 +33,7 @@ class Shield:
         self._listing, self._reader, self._model = listing, listing.reader, listing.model
         self.leg, self.rounds, self.arrived = Standing()
         self.intervened = self.recovering = False
+        self._memory = fresh_memory(self._model)
 
     def __call__(self, state: Point, wanted: Point) -> Array:
         """The input to apply. Once `reach` has arrived nothing is claimed, and any wish passes.
@@ -46,7 +46,7 @@ class Shield:
             If the wanted input is not a number. After an error, the memory is as it was.
         """
         reader, goal = self._reader, self._model.goal
-        states = as_point(self._model.states, state)[None]
+        states = as_situation(self._model, state, self._memory)[None]
         wishes = as_point(self._model.inputs, wanted)[None]
         _refuse_nonsense(self._listing, wishes)
         standing = goal.after(
@@ -55,6 +55,8 @@ class Shield:
         )
         is_over = goal.ends and standing.leg == goal.legs
         applied = wishes if is_over else filtered(self._listing, states, wishes, standing.leg)
+        if self._model.memory and not is_over:
+            self._memory = memory_after(self._model, states, applied)
         self.leg, self.rounds, self.arrived = standing
         self.intervened = not is_over and bool(
             (np.abs(applied - wishes) > _ROUNDING * np.abs(applied)).any()
@@ -66,15 +68,7 @@ class Shield:
 
         Those two matter only to a controller that reads them.
         """
-        inputs = self._model.inputs
-        if (
-            previous is not None
-            and grid.locate(inputs, given := as_point(inputs, previous)) is None
-        ):
-            words = grid.describe(inputs, given)
-            raise InputError(f"the previous input ({words}) is not one of the model's")
-        if not math.isfinite(time):
-            raise InputError(f"the time must be a finite number, not {time}")
+        self._memory = fresh_memory(self._model, previous, time)
         self.leg, self.rounds, self.arrived = Standing()
         self.intervened = self.recovering = False
 

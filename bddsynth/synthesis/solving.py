@@ -9,9 +9,10 @@ from ..abstraction.build import abstract
 from ..errors import NoControllerError
 from ..model.problem import Model
 from ..runtime.progress import Reporter, silent
+from ..symbolic.diagram import count_points
 from ..symbolic.fixed_points import solve_game
 from .controller import Controller
-from .diagnosis import explain_empty, only_the_target
+from .diagnosis import explain_empty, forbidden_steps, no_fresh_start, only_the_target
 from .regions import count_cells, goal_regions
 
 
@@ -48,7 +49,15 @@ def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter)
         raise NoControllerError(explain_empty(abstraction, safe, found))
     times = {"abstraction": seconds, "safety": time.perf_counter() - started}
     controller = Controller(abstraction, found.encoding, tuple(found.legs), times)
-    cells = None if found.legs[-1].most_steps else controller.target_states
-    if cells is not None and cells < count_cells(model, safe.values()):
+    if abstraction.forbidden:
+        warnings.warn(f"{forbidden_steps(abstraction)}.", stacklevel=1)
+    starts = (controller.contains(own.state) for own in model.scenarios.values())
+    if model.memory and not (controller.winning_states or any(starts)):
+        raise NoControllerError(no_fresh_start(controller, safe))
+    last, bits = found.legs[-1], found.encoding.of_first(len(model.states)).bits
+    is_stuck = controller.most_steps is not None and not last.most_steps
+    if is_stuck and count_points(last.target.alone(), len(bits)) < count_cells(
+        model, safe.values()
+    ):
         warnings.warn(only_the_target(controller, safe), stacklevel=1)
     return controller

@@ -17,6 +17,7 @@ from ..policies.rule import LEG
 from ..policies.solution import Route
 from ..runtime.kernels import kernel
 from ..simulation.loop import Device, Record, choose, measure, new_record, pay
+from ..simulation.randomness import possible
 from ..simulation.traces import TOLERANCE
 from ..synthesis.pairs import Pairs
 from .equations import BoxedPairs
@@ -106,9 +107,8 @@ def _options(model: Model) -> Array:
         random.uniform(-0.2, 1.2, (_TRIES - len(corners) if count else 0, count)), 0, 1
     )
     low, high = np.array([(d.low, d.high) for d in model.disturbances]).reshape(-1, 2).T
-    return np.ascontiguousarray(
-        np.clip(low + np.vstack([corners, between]) * (high - low), low, high)
-    )
+    options = np.clip(low + np.vstack([corners, between]) * (high - low), low, high)
+    return np.ascontiguousarray(possible(model, options))
 
 
 @kernel

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..model.problem import Model, Scenario
 from ..policies.policy import Policy, games_of
 from ..runtime.progress import Progress, Reporter, silent
+from ..simulation.randomness import possible
 from ..simulation.traces import STEPS, Trace, closed_loop, simulate, steps_to_run
 from .adversary import Adversary
 
@@ -131,4 +132,4 @@ def _changed(model: Model, cycle: Array, random: np.random.Generator) -> Array:
 
 def _values(model: Model, random: np.random.Generator) -> Array:
     low, high = np.array([(d.low, d.high) for d in model.disturbances]).T
-    return np.clip(low + random.uniform(-1, 2, len(low)) * (high - low), low, high)
+    return possible(model, np.clip(low + random.uniform(-1, 2, len(low)) * (high - low), low, high))

@@ -1,24 +1,33 @@
 """Checks of saved boxes against those that the model gives now."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from ..abstraction.boxes import Abstraction
+from ..abstraction.boxes import Abstraction, FactorBoxes
 from ..abstraction.cellwise import cell_predicates
+from ..abstraction.structure import Factor
+from ..abstraction.successors import Boxes
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
-from ..synthesis.pairs import Boxes
 from .drawn import DrawnPairs, sample_size
 from .samples import boxes_hold
 
 
 def are_equal(saved: Abstraction, today: Abstraction) -> bool:
-    return len(saved.factors) == len(today.factors) and all(
-        a.factor == b.factor
-        and np.array_equal(a.first, b.first)
-        and np.array_equal(a.count, b.count)
-        for a, b in zip(saved.factors, today.factors, strict=True)
-    )
+    def arrays(abstraction: Abstraction) -> list[Array]:
+        layers = (
+            own for part in abstraction.factors for own in ((part.first, part.count), *part.more)
+        )
+        return [array for layer in layers for array in layer]
+
+    old, new = arrays(saved), arrays(today)
+    return _shape(saved) == _shape(today) and all(map(np.array_equal, old, new))
+
+
+def _shape(abstraction: Abstraction) -> list[tuple[Factor, int]]:
+    return [(part.factor, len(part.more)) for part in abstraction.factors]
 
 
 def all_contain(saved: Abstraction, today: Abstraction) -> str | None:
@@ -28,9 +37,18 @@ def all_contain(saved: Abstraction, today: Abstraction) -> str | None:
         return "their factors are not those of the model"
     for old, new in zip(saved.factors, today.factors, strict=True):
         wrong = np.zeros(old.count.shape[1], dtype=np.bool_)
-        for row, k in enumerate(old.factor.writes):
-            spans = old.first[row], old.count[row], new.first[row], new.count[row]
-            wrong |= _is_wider(model, k, *spans)
+        for pairs, own in _numbered(new):  # Each of today's boxes must lie in one saved box.
+            is_held = np.zeros(len(wrong), dtype=np.bool_)
+            for others, other in _numbered(old):
+                both, at, there = np.intersect1d(pairs, others, True, return_indices=True)
+                spans = (
+                    other.first[:, there],
+                    other.count[:, there],
+                    own.first[:, at],
+                    own.count[:, at],
+                )
+                is_held[both] |= ~_is_wider(model, old.factor.writes, *spans)
+            wrong[pairs] |= ~is_held[pairs]
         # The relation takes a pair for blocked if its first count is 0.
         if (wrong := wrong & (old.count[0] > 0)).any():
             axes = [model.axes[axis] for axis in old.factor.reads]
@@ -50,7 +68,7 @@ def none_is_left(saved: Abstraction, today: Abstraction) -> str | None:
     model, random = saved.model, np.random.default_rng(0)
     points = random.integers(grid.shape(model.axes), size=(sample_size(model), len(model.axes)))
     old = DrawnPairs(saved, points)
-    doubtful = old.boxes.counts.all(axis=0) & wider(
+    doubtful = old.boxes.counts[:, : len(old)].all(axis=0) & wider(
         model, old.boxes, DrawnPairs(today, points).boxes
     )
     for key, predicate in cell_predicates(model).items():
@@ -61,17 +79,27 @@ def none_is_left(saved: Abstraction, today: Abstraction) -> str | None:
 
 
 def wider(model: Model, saved: Boxes, today: Boxes) -> Array:
-    """Flags the pairs whose saved box does not contain today's."""
-    flags: Array = saved.leaves != today.leaves
-    for k in range(len(model.states)):
-        flags |= _is_wider(
-            model, k, saved.first[k], saved.counts[k], today.first[k], today.counts[k]
-        )
+    """Flags the pairs whose saved box may not contain today's."""
+    size, states = len(saved.leaves), range(len(model.states))
+    spans = (own[:, :size] for own in (saved.first, saved.counts, today.first, today.counts))
+    is_wider = _is_wider(model, states, *spans)
+    return np.asarray(is_wider | (saved.leaves != today.leaves) | today.branches)
+
+
+def _numbered(part: FactorBoxes) -> list[tuple[Array, FactorBoxes]]:
+    every = np.arange(part.count.shape[1])
+    return [(every if pairs is None else pairs, own) for pairs, own in part.layers]
+
+
+def _is_wider(
+    model: Model, states: Iterable[int], first: Array, count: Array, new: Array, more: Array
+) -> Array:
+    """The spans have a row for each of the states."""
+    flags: Array = (more == 0).any(axis=0)
+    for row, axis in enumerate(model.states[k] for k in states):
+        offset = new[row].astype(np.int64) - first[row]
+        if axis.periodic:
+            flags |= (offset % axis.size + more[row] > count[row]) & (count[row] < axis.size)
+        else:
+            flags |= (offset < 0) | (offset + more[row] > count[row])
     return flags
-
-
-def _is_wider(model: Model, k: int, first: Array, count: Array, new: Array, more: Array) -> Array:
-    axis, offset = model.states[k], new.astype(np.int64) - first
-    if axis.periodic:
-        return np.asarray((more == 0) | ((offset % axis.size + more > count) & (count < axis.size)))
-    return np.asarray((more == 0) | (offset < 0) | (offset + more > count))

@@ -122,6 +122,8 @@ def of_controller(
             pairs = replace(pairs, abstraction=saved)
         fault = samples.steps_stay_inside(renewed, number, pairs, falling=True)
         yield Check(subject, "sampled steps", fault, exhaustive=False)
+        if controller.model.memory:
+            yield Check(subject, "memory", samples.memory_follows(pairs), exhaustive=False)
     if goal.regions:
         fault = before.targets_are_right()
         if not fault and all(leg.target.root for leg in controller.legs):

@@ -1,7 +1,7 @@
 """Some pairs as rows of indices, with their boxes. A grid of any size has those."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,14 +9,15 @@ import numpy as np
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
-from ..abstraction.spans import on_axis
+from ..abstraction.predicates import numbers_from
+from ..abstraction.successors import Boxes, boxes_of
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
 from ..symbolic.diagram import Diagram, count_points, to_points
 from ..symbolic.encoding import Encoding
 from ..symbolic.walks import drawn
-from ..synthesis.pairs import Boxes, Pairs
+from ..synthesis.pairs import Pairs
 
 _MOST_PAIRS, _MOST_INDICES = 200_000, 4_000_000
 
@@ -70,19 +71,19 @@ class DrawnPairs:
 
     @cached_property
     def boxes(self) -> Boxes:
-        """A pair that surely leaves has a `first` past the end of some axis."""
-        model = self.model
-        first, count = np.empty((2, len(model.states), len(self)), dtype=np.int64)
-        for part in self.abstraction.factors:
-            factor = part.factor
-            numbers = self.points[:, list(factor.reads)] @ grid.strides(factor.shape(model))
-            for row, k in enumerate(factor.writes):
-                first[k], count[k] = part.first[row, numbers], part.count[row, numbers]
-                if k in factor.shifted:
-                    start = first[k] + self.points[:, k]
-                    first[k], count[k] = on_axis(model, k, start, start + count[k] - 1)
-        beyond = first == np.array(grid.shape(model.states))[:, None]
-        return Boxes(first, count, beyond.any(axis=0) & count.all(axis=0))
+        def numbers_on(axes: Sequence[int]) -> Array:
+            return numbers_from(self.model, axes, dict(enumerate(self.points.T)))
+
+        return boxes_of(self.abstraction, len(self), numbers_on)
+
+    def holds(self, cells: Array) -> Array:
+        """Whether each pair has the cell of the same row in one of its boxes."""
+        boxes, sizes = self.boxes, np.array(grid.shape(self.model.states))[:, None]
+        inside = ((cells[boxes.pairs].T - boxes.first.astype(np.int64)) % sizes < boxes.counts).all(
+            axis=0
+        )
+        inside[: len(self)] &= ~boxes.leaves
+        return np.bincount(boxes.pairs[inside], minlength=len(self)) > 0
 
     def describe(self, pair: int) -> str:
         return grid.describe(

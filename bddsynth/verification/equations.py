@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ..abstraction.successors import Boxes
 from ..arrays import Array
 from ..games.costs import CostTable
 from ..model import grid
 from ..runtime import memory
 from ..runtime.kernels import in_chunks, kernel
 from ..synthesis.controller import Controller
-from ..synthesis.pairs import Boxes, Pairs
+from ..synthesis.pairs import Pairs
 
 Labels = tuple[Array, Array]
 
@@ -48,25 +49,21 @@ class BoxedPairs:
         return self.describe(pairs.rows[pair], pairs.inputs[pair])
 
     def worst_successor(self, nodes: Labels, among: Array | None = None) -> Labels:
-        """For each pair, the largest label in its box. NaN if the box is blocked or not winning."""
+        """For each pair, the largest label in its boxes. NaN if one is blocked or not winning."""
         pairs = self.pairs
+        boxes, sizes = self.boxes, np.array(grid.shape(self.controller.model.states))
         among = np.arange(len(pairs)) if among is None else among
-        sizes = np.array(grid.shape(self.controller.model.states))
-        layers = pairs.inputs % len(nodes[0])
-        result = np.full((2, len(pairs)), np.nan)
-        in_chunks(
-            _worst,
-            len(among),
-            among,
-            self.boxes.first,
-            self.boxes.counts,
-            sizes,
-            self.controller.listing.row_of_cell,
-            layers,
-            *nodes,
-            result,
-        )
-        return result[0], result[1]
+        further = np.flatnonzero(np.isin(boxes.owners, among)) if len(boxes.owners) else among[:0]
+        layers = np.r_[pairs.inputs, pairs.inputs[boxes.owners]] % len(nodes[0])
+        result, chosen = np.full((2, len(layers)), np.nan), np.r_[among, len(pairs) + further]
+        given = (boxes.first, boxes.counts, sizes, self.controller.listing.row_of_cell, layers)
+        in_chunks(_worst, len(chosen), chosen, *given, *nodes, result)
+        if len(further):  # In this order NaN is last, and the last of a pair's boxes is its worst.
+            owners = boxes.pairs[chosen]
+            order = np.lexsort((*result[::-1, chosen], owners))
+            last = order[np.diff(owners[order], append=-1) != 0]
+            result[:, owners[last]] = result[:, chosen[last]]
+        return result[0, : len(pairs)], result[1, : len(pairs)]
 
     def worst_ahead(self, nodes: Array) -> Array:
         """The same for plain numbers that count down to an end: after an exit, they are 0."""

@@ -136,7 +136,7 @@ class Claims:
             taken = slice(trace.steps)
             numbers = model.input_numbers(trace.inputs[taken])
             pairs = self.pairs.find(
-                self.boxed.controller.listing.rows_at(trace.states[taken]), numbers
+                self.boxed.controller.listing.rows_at(trace.situations[taken]), numbers
             )
             bound = self.cost.at(self.pairs, pairs, np.r_[scenario.previous_input, numbers[:-1]])
             below = trace.costs[taken] <= bound + 1e-12 * self._size(bound)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..language.expression import evaluate, variable
 from ..model import grid
 from ..model.problem import Model
 from ..numerics.plant import is_unstable, plant_of, successors
@@ -69,14 +70,16 @@ class TruePlant:
         self.model, self.taken = model, 0
         self.pieces = 1 if model.discrete else PIECES
         self.substeps = 0 if model.discrete else 1
-        self._plant = plant_of(model)._replace(period=model.sampling_time / self.pieces)
+        self._plant = plant_of(model)._replace(
+            period=model.sampling_time / self.pieces, jumps=0, handovers=0, handed=0
+        )
         self.cell_sizes = np.array([axis.step for axis in model.states])
         self._ranges = np.array([(d.low, d.high) for d in model.disturbances]).reshape(-1, 2)
 
     def starts(self, cells: Array, places: Array) -> Array:
         """Periodic states are inside their ranges, so a cell on the seam starts on either side."""
         states = self.model.states
-        reach = np.array([axis.step / 2 + axis.measurement_error - axis.guard for axis in states])
+        reach = np.array([max(a.spread + a.measurement_error - a.guard, 0) for a in states])
         return self.wrapped(grid.values_at(states, cells) + places * reach)
 
     def wrapped(self, x: Array) -> Array:
@@ -86,6 +89,7 @@ class TruePlant:
         """The states after each piece. Shape: (pieces, steps, states)."""
         plant = self._plant._replace(substeps=self.substeps if substeps is None else substeps)
         held, path = self._held(signal), []
+        x, handed = self._at_the_sample(x, inputs, held)
         for piece in range(self.pieces):
             start = self.wrapped(x)
             x = successors(plant, start, inputs, held[:, piece])
@@ -95,6 +99,7 @@ class TruePlant:
                 x[lost] = successors(implicit, start[lost], inputs[lost], held[lost, piece])
             path.append(x)
         self.taken += len(x)
+        x[:, x.shape[1] - handed.shape[1] :] = handed
         return np.stack(path)
 
     def settle(self, x: Array, inputs: Array, signal: Array) -> None:
@@ -138,9 +143,14 @@ class TruePlant:
 
         by_compiled(np.flatnonzero(~stiff), implicit=False)
         open_ = np.flatnonzero(np.isinf(error))
-        given = (x[open_], inputs[open_], self._held(signal[open_]))
-        accuracies = (_ACCURACY / 10, _ACCURACY / 1000)
-        improve(open_, *(implicit_path(self._plant, self.wrapped, *given, a) for a in accuracies))
+        held, paths = self._held(signal[open_]), []
+        start, handed = self._at_the_sample(x[open_], inputs[open_], held)
+        for accuracy in (_ACCURACY / 10, _ACCURACY / 1000):
+            paths.append(
+                implicit_path(self._plant, self.wrapped, start, inputs[open_], held, accuracy)
+            )
+            paths[-1][-1, :, x.shape[1] - handed.shape[1] :] = handed
+        improve(open_, *paths)
         # scipy gives up where a solution slides along a step in the dynamics.
         by_compiled(np.flatnonzero(np.isinf(error)), implicit=True)
         self.taken += len(x)
@@ -164,7 +174,21 @@ class TruePlant:
 
     def _held(self, signal: Array) -> Array:
         low, high = self._ranges.T
-        return np.clip(low + signal * (high - low), low, high)
+        held = np.clip(low + signal * (high - low), low, high)
+        for k, own in enumerate(self.model.disturbances):
+            if own.values:  # It keeps one of them for the period.
+                places = np.minimum(signal[:, :1, k] * len(own.values), len(own.values) - 1)
+                held[..., k] = np.take(own.values, places.astype(np.int64))
+        return held
+
+    def _at_the_sample(self, x: Array, inputs: Array, held: Array) -> tuple[Array, Array]:
+        """The states after their jump, and the next values of those that are handed over."""
+        model = self.model
+        if not (model.updates or model.handovers):
+            return x, x[:, :0]
+        values = dict(zip(model.variables, [*x.T, *inputs.T, *held[:, 0].T], strict=True))
+        jumps = [model.updates.get(own.name, variable(own.name)) for own in model.states]
+        return evaluate(jumps, values).T, evaluate(list(model.handovers.values()), values).T
 
     def _is_unstable(self, x: Array, inputs: Array, substeps: int) -> Array:
         return is_unstable(self.model, x, inputs, self._plant.period / substeps)
@@ -290,6 +314,13 @@ def box_targets(model: Model, cells: Array, inputs: Array, first: Array, count: 
     """A true state must end so far inside its box that it is also measured there."""
     low, high = np.empty((2, len(cells), len(model.states)))
     for k, axis in enumerate(model.states):
+        if axis.is_exact:
+            last = first[k].astype(np.int64) + count[k] - 1
+            low[:, k] = axis.centres[first[k]] - axis.guard
+            high[:, k] = (
+                axis.centres[last % axis.size] + last // axis.size * axis.period + axis.guard
+            )
+            continue
         low[:, k] = axis.centres[first[k]] - axis.step / 2 + axis.measurement_error
         high[:, k] = low[:, k] + count[k] * axis.step - 2 * axis.measurement_error
         if axis.periodic:

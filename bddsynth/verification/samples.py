@@ -8,8 +8,9 @@ from ..arrays import Array
 from ..language.expression import evaluate
 from ..language.rounding import without_slack
 from ..model import grid
+from ..model.memory import remembered
 from ..model.problem import Model
-from ..numerics.locating import LEFT, ON_GRID, cells_at, have_left
+from ..numerics.locating import LEFT, ON_GRID, cells_at, have_left, ruler
 from ..numerics.program import Program
 from ..symbolic.walks import drawn
 from ..synthesis.controller import Controller
@@ -47,7 +48,9 @@ def steps_stay_inside(
         for key, holds in conditions(model, plant.wrapped(path), own.inputs).items():
             found[f"where {key} fails beyond the exit"] = is_last & (where == LEFT) & ~holds
             if model.between_samples:
-                found[f"where {key} fails between two samples"] = ~holds
+                # At the next sample, what is exact or measured has its new value.
+                is_between = ~(is_last & model.is_hybrid)
+                found[f"where {key} fails between two samples"] = is_between & ~holds
         return found
 
     some = pairs[np.resize(random.permutation(len(pairs)), sample_size(model) // 4)]
@@ -62,8 +65,11 @@ def boxes_hold(pairs: DrawnPairs, effort: int = EFFORT) -> str | None:
     """The hunt finds no step that leaves its box, and pairs that are taken to leave do so."""
     model, random = pairs.model, np.random.default_rng(0)
     pairs = pairs[random.permutation(len(pairs))[: sample_size(model)]]
-    first, count, leaves = pairs.boxes
-    alive = np.flatnonzero(count.all(axis=0) & ~leaves)
+    first, count, leaves, _, branches = pairs.boxes
+    is_open = count[:, : len(pairs)].all(axis=0) & ~leaves
+    if (is_open & branches).any() and (fault := _in_some_box(pairs[is_open & branches], random)):
+        return fault
+    alive = np.flatnonzero(is_open & ~branches)
     inputs = pairs.inputs[alive]
     targets = box_targets(model, pairs.cells[alive], inputs, first[:, alive], count[:, alive])
     if len(alive) and (escape := Hunt(model, targets).escape(effort)):
@@ -82,6 +88,32 @@ def boxes_hold(pairs: DrawnPairs, effort: int = EFFORT) -> str | None:
     return None
 
 
+def _in_some_box(pairs: DrawnPairs, random: np.random.Generator) -> str | None:
+    """A pair that branches has no one edge to climb to, so its steps are random."""
+    axes, plant = ruler(pairs.model.states), TruePlant(pairs.model)
+
+    def faults(own: DrawnPairs, path: Array) -> dict[str, Array]:
+        cells, where = cells_at(axes, path[-1])
+        is_out = (where != LEFT) & ~((where == ON_GRID) & own.holds(cells))
+        return {
+            "outside its successor boxes": (np.arange(len(path))[:, None] == len(path) - 1) & is_out
+        }
+
+    some = pairs[np.resize(np.arange(len(pairs)), sample_size(pairs.model) // 2)]
+    return _paths_are_safe(some, plant, random, faults)
+
+
+def memory_follows(pairs: DrawnPairs) -> str | None:
+    """The steps by which Python and C move the memory on are those that the proof has."""
+    model, boxes = pairs.model, pairs.boxes
+    seen, is_open = len(model.observed), boxes.counts.all(axis=0)
+    kept = remembered(model.memory, pairs.points)[boxes.pairs].T
+    wrong = is_open & ((boxes.first[seen:] != kept) | (boxes.counts[seen:] != 1)).any(axis=0)
+    return (
+        f"it is kept wrongly after {pairs.describe(boxes.pairs[wrong][0])}" if wrong.any() else None
+    )
+
+
 def hold_without_slack(pairs: DrawnPairs) -> str | None:
     """With exact comparisons, a condition must hold for some input within rounding of the pair's.
 
@@ -90,11 +122,13 @@ def hold_without_slack(pairs: DrawnPairs) -> str | None:
     model = pairs.model
     centres = grid.values_at(model.states, pairs.cells).T
     values = {a.name: (a.wrapped(x),) * 2 for a, x in zip(model.states, centres, strict=True)}
-    for axis, u in zip(model.inputs, pairs.inputs.T, strict=True):
-        values[axis.name] = (u - _INPUT_ROUNDING * np.abs(u), u + _INPUT_ROUNDING * np.abs(u))
+    exact = {a.name: x for a, x in zip(model.states, centres, strict=True) if a.is_exact}
+    exact |= {a.name: u for a, u in zip(model.inputs, pairs.inputs.T, strict=True)}
+    for name, u in exact.items():
+        values[name] = (u - _INPUT_ROUNDING * np.abs(u), u + _INPUT_ROUNDING * np.abs(u))
     for key, condition in model.safe_conditions.items() if len(pairs) else ():
-        if (exact := without_slack(condition)) is not condition:
-            holds = Program([exact])(values)[1][0] == 1
+        if (strict := without_slack(condition)) is not condition:
+            holds = Program([strict])(values)[1][0] == 1
             if not holds.all():
                 return f"{key} fails at {pairs.describe(int(holds.argmin()))}"
     return None
@@ -153,7 +187,7 @@ def _paths_are_safe(
     pairs, starts = pairs[suspects], starts[suspects]
     path, doubt = plant.exact_path(starts, pairs.inputs, signals[suspects])
     # A fault counts if it is there wherever, within the integrator's error, the path really is.
-    unit = np.diag(plant.cell_sizes)
+    unit = np.diag(plant.cell_sizes * [not axis.is_exact for axis in pairs.model.states])
     nudged = [faults_of(pairs, path + doubt[:, None] * way) for way in (*unit, *-unit)]
     for words in faults:
         sure = np.argwhere(np.all([own[words] for own in nudged], axis=0))

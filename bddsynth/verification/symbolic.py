@@ -23,6 +23,7 @@ from ..symbolic.sets import cells_of, pairs_of
 from ..symbolic.slices import Slice
 from ..symbolic.transitions import Transitions
 from ..symbolic.walks import drawn
+from ..symbolic.wide_boxes import with_few_widths
 from ..synthesis.controller import Controller
 from ..text import amount
 from .drawn import DrawnPairs
@@ -33,7 +34,8 @@ class Diagrams:
 
     def __init__(self, controller: Controller, abstraction: Abstraction) -> None:
         self._model, self._encoding = controller.model, controller.encoding
-        self._abstraction, self._layout = abstraction, Layout.of(abstraction, controller.encoding)
+        self._abstraction = with_few_widths(abstraction)
+        self._layout = Layout.of(self._abstraction, controller.encoding)
         budget, names = max(memory.limit() - memory.in_use(), 1), controller.encoding.names
         self._manager = manager = new_manager(self._layout.order(), budget, large=True)
         self._allowed = [manager.load(leg.allowed, names) for leg in controller.legs]

@@ -29,8 +29,8 @@ int ${name}_allows(const double state[], const double input[]$fixed_memory)
 {
     unsigned long cell[STATES], index[KEY];
     int k;
-    if (locate(state, cell) != ${NAME}_OK || !$stays
-        || !indices_of(input, index + CHOICE) || !is_safe(index)) {
+    if (locate(state, cell) != ${NAME}_OK || !indices_of(input, index + CHOICE)
+        || !$stays) {
         return 0;
     }
     for (k = 0; k < INPUTS; ++k) {
@@ -46,14 +46,20 @@ int ${name}_allows(const double state[], const double input[]$fixed_memory)
 int ${name}_control(const double state[], const double previous[], double input[]$memory)
 {
     unsigned long cell[STATES], index[KEY];
-    int status = $locate;
-    if (status != ${NAME}_OK || (status = $enter) != ${NAME}_OK) {
+    int is_known, status = $locate;
+    if (status != ${NAME}_OK) {
         return status;
     }
-    if (!indices_of(previous, index + CHOICE) || !is_safe(index)) {
-        status = search(index, 0);
+    is_known = indices_of(previous, index + CHOICE);
+    if (!told(index, is_known, memory)) {
+        return ${NAME}_BAD_PREVIOUS;
     }
-    return status == ${NAME}_OK ? applied(index, input) : status;
+    if ((status = $enter) != ${NAME}_OK
+        || (!(is_known && is_safe(index)) && (status = search(index, 0)) != ${NAME}_OK)) {
+        return status;
+    }
+    remember(index, memory);
+    return applied(index, input);
 }
 
 int ${name}_filter(const double state[], const double wanted[], double input[]$memory)
@@ -69,6 +75,7 @@ int ${name}_filter(const double state[], const double wanted[], double input[]$m
         || (status = search(index, wanted)) != ${NAME}_OK) {
         return status;
     }
+    remember(index, memory);
     return applied(index, input);
 }
 #endif

@@ -3,18 +3,17 @@ int ${name}_control_index(const unsigned long cell[], unsigned long previous, un
 /* ---- */
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input$memory)
 {
-    unsigned long index[KEY], rest = previous;
-    int k, status = $enter;
-    if (status != ${NAME}_OK) {
+    unsigned long index[KEY];
+    const int is_known = with_input(previous, index);
+    int k = INPUTS, status;
+    if (!told(index, is_known, memory)) {
+        return ${NAME}_BAD_PREVIOUS;
+    }
+    if ((status = $enter) != ${NAME}_OK
+        || (!(is_known && is_safe(index)) && (status = search(index, 0)) != ${NAME}_OK)) {
         return status;
     }
-    for (k = 0; k < INPUTS; ++k) {
-        index[CHOICE + k] = rest % sizes[STATES + k];
-        rest /= sizes[STATES + k];
-    }
-    if ((rest || !is_safe(index)) && (status = search(index, 0)) != ${NAME}_OK) {
-        return status;
-    }
+    remember(index, memory);
     for (*input = 0; k--;) {
         *input = *input * sizes[STATES + k] + index[CHOICE + k];
     }

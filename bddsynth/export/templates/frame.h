@@ -23,7 +23,7 @@ $choices
 /* What a call returns. Unless it is OK, `input` is left as it was. */
 #define ${NAME}_OK 0
 #define ${NAME}_OUTSIDE 1      /* The state is outside the winning set, or is not a number. */
-#define ${NAME}_BAD_PREVIOUS 2 /* The previous input matters, and is not one of the model's. */
+#define ${NAME}_BAD_PREVIOUS 2 /* The previous input matters, and cannot be the one given. */
 #define ${NAME}_ARRIVED 3      /* The goal `reach` is met. The claim ends here. */
 #define ${NAME}_LEFT 4         /* The state has left through an exit. The claim ends here. */
 #define ${NAME}_BAD_WANTED 5   /* The wanted input is not a number. */

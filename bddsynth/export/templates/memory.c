@@ -3,7 +3,7 @@ typedef struct {
     unsigned long leg;    /* The region that the plant is heading for, from 0. */
     unsigned long rounds; /* A patrol's finished rounds. */
     int arrived;          /* Whether it has reached its last region or its core, or made a round. */
-    int64_t credit;       /* Of a guarded implementation. */
+    int64_t credit;       /* Of a guarded implementation. */$kept
 } ${name}_memory;
 
 void ${name}_reset(${name}_memory *memory);
@@ -12,7 +12,7 @@ void ${name}_reset(${name}_memory *memory)
 {
     memory->leg = memory->rounds = 0;
     memory->arrived = 0;
-    memory->credit = 0;
+    memory->credit = 0;$fresh
 }
 
 /* Makes the cell's key. The goal's automaton reads the cell, and so moves on to the leg to play. */
@@ -21,7 +21,7 @@ static int enter(const unsigned long cell[], unsigned long index[], ${name}_memo
     unsigned marks = AGAIN;
     if (!key_of(cell, index) && memory->leg < LEGS) {
         return ${NAME}_OUTSIDE;
-    }
+    }$recall
     while ((marks & AGAIN) && memory->leg < LEGS) {
         unsigned long entry;
         index[STATES] = memory->leg;

@@ -1,8 +1,11 @@
 #ifndef ${NAME}_NO_FLOAT
-/* Makes the cell's key. Returns 0 where the leg would move on, which takes a call that may write. */
+/* Whether the input in the key is allowed, and the memory would stay as it is. */
 static int stays(const unsigned long cell[], unsigned long index[], const ${name}_memory *memory)
 {
     ${name}_memory copy = *memory;
-    return enter(cell, index, &copy) == ${NAME}_OK && copy.leg == memory->leg;
+    if (enter(cell, index, &copy) != ${NAME}_OK || copy.leg != memory->leg) {
+        return 0;
+    }$is_unmoved
+    return is_safe(index) != 0;
 }
 #endif

@@ -11,9 +11,10 @@ int ${name}_control(const double state[], const double previous[], double input[
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input,
     ${name}_memory *memory)
 {
-    unsigned long index[STATES + 1], leaf;
+    unsigned long index[KEY], leaf;
+    const int is_known = with_input(previous, index);
     int status;
-    if (REMEMBERS && previous >= CHOICES && memory->leg < LEGS) {
+    if (memory->leg < LEGS && ((REMEMBERS && !is_known) || !told(index, is_known, memory))) {
         return ${NAME}_BAD_PREVIOUS;
     }
     if ((status = enter(cell, index, memory)) != ${NAME}_OK) {
@@ -24,6 +25,8 @@ int ${name}_control_index(const unsigned long cell[], unsigned long previous, un
         return ${NAME}_OUTSIDE;
     }
 $choice
+    with_input(*input, index);
+    remember(index, memory);
     return ${NAME}_OK;
 }
 
@@ -34,7 +37,7 @@ int ${name}_control(const double state[], const double previous[], double input[
     unsigned long cell[STATES], number;
     int status = locate_on_the_way(state, cell, memory);
     if (status == ${NAME}_OK) {
-        status = ${name}_control_index(cell, REMEMBERS ? number_of(previous) : 0, &number, memory);
+        status = ${name}_control_index(cell, IS_TOLD ? number_of(previous) : 0, &number, memory);
     }
     if (status == ${NAME}_OK) {
         values_of(number, input);

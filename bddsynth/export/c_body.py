@@ -1,0 +1,42 @@
+"""The parts of a C export, as they are gathered."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+from ..synthesis.controller import Controller
+from .c_lookup import Lookup, c_array, lookup_of_entries, unsigned_array, unsigned_size
+
+
+@dataclass
+class Body:
+    controller: Controller
+    templates: list[str] = field(default_factory=list)
+    fields: dict[str, str] = field(default_factory=dict)  # For the templates' own gaps.
+    data: str = ""
+    reals: str = ""  # The data that needs floating point.
+    size: int = 0  # Bytes of both.
+    kinds: list[str] = field(default_factory=list)  # Of the lookups.
+
+    def add_lookup(self, lookup: Lookup) -> None:
+        self.data, self.size = f"{self.data}\n{lookup.source}", self.size + lookup.size
+        self.kinds.append(lookup.kind)
+
+    def add_table(self, name: str, leaves: Array) -> None:
+        """`leaves` is shaped (keys, rows), with 0 for none."""
+        numbers, rows = np.nonzero(leaves)
+        entries = self.controller.listing.pairs.cells[rows], numbers, leaves[numbers, rows]
+        self.add_lookup(lookup_of_entries(name, self.controller, *entries, len(leaves)))
+
+    def add_unsigned(self, name: str, values: Array) -> None:
+        self.data += unsigned_array(name, values)
+        self.size += len(values) * unsigned_size(int(values.max(initial=0)))
+
+    def add_reals(self, name: str, values: Iterable[float]) -> None:
+        words = [repr(float(np.clip(value, -1.7e308, 1.7e308))) for value in values]
+        self.reals, self.size = (
+            self.reals + c_array("double", name, words),
+            self.size + 8 * len(words),
+        )
