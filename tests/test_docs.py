@@ -6,6 +6,7 @@ import matplotlib
 import pytest
 
 import bddsynth
+from bddsynth.text import upper_figure
 
 ROOT = Path(__file__).parents[1]
 
@@ -34,6 +35,15 @@ def test_the_tutorial_leads_to_c(tmp_path):
     policy = bddsynth.optimize(controller, "centred", objective="guarded-expected")
     bddsynth.write_export(policy, "c", tmp_path / "ball.c")
     subprocess.run(["cc", "-Wall", "-Werror", "-c", "tick.c", "ball.c"], cwd=tmp_path, check=True)
+
+
+def test_the_heat_pump_leads_to_c(tmp_path):
+    page = (ROOT / "docs/heat-pump.md").read_text("utf-8")
+    (tmp_path / "tick.c").write_text(re.search(r"```c\n(.*?)```", page, re.S)[1], "utf-8")
+    policy = bddsynth.optimize(bddsynth.synthesize(bddsynth.load_model("heat_pump")), "bill")
+    assert f"at most {upper_figure(policy.guarantee([21]))} in" in page
+    bddsynth.write_export(policy, "c", tmp_path / "pump.c")
+    subprocess.run(["cc", "-Wall", "-Werror", "-c", "tick.c", "pump.c"], cwd=tmp_path, check=True)
 
 
 def test_links_lead_somewhere():

@@ -41,6 +41,11 @@ def test_random_models_of_the_whole_language(seed):
         (57, ["given bound", "safe ranges"]),
         (7, ["given bound", "safe ranges", "exit with conditions"]),
         (56, ["exit with conditions"]),
+        (0, ["lookups", "hybrid"]),
+        (2, ["safe ranges", "lookups", "hybrid"]),
+        (3, ["safe ranges", "hybrid"]),
+        (9, ["hybrid"]),
+        (10, ["hybrid"]),
     ],
 )
 def test_random_models_with_harder_features(seed, features):
