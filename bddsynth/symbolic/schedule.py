@@ -7,6 +7,9 @@ reads is gone before the first step, and no combination of inputs is ever listed
 Which boxes are good does not depend on the input. So neighbouring parts can also be multiplied
 once and for all. That is done where the product is not much larger than the parts.
 
+Where a pair has several boxes, the adversary picks one after all inputs are chosen. So the parts
+that branch come first, and no input is quantified before the last of them.
+
 Each step is a pass over a BDD of all axes, so a step for each of very many factors would take
 quadratic time. There, a product is also kept if it is narrow, as that of a chain is at any length.
 """
@@ -37,13 +40,14 @@ class Schedule:
         self._manager = manager
         self._narrow = _NARROW if sum(bool(part.boxes) for part in parts) >= _MANY_FACTORS else 0
         parts = [part._replace(inputs=[]) if keep_inputs else part for part in parts]
+        parts.sort(key=lambda part: part.unblocked is None)
+        branching = sum(part.unblocked is not None for part in parts)
         self._readers = Counter(chain.from_iterable(part.inputs for part in parts))
         self._parts = self._joined([self._without_own_inputs(part) for part in parts])
         last = {name: k for k, part in enumerate(self._parts) for name in part.inputs}
-        self._done = [
-            part.boxes + [name for name in part.inputs if last[name] == k]
-            for k, part in enumerate(self._parts)
-        ]
+        self._done = [list(part.boxes) for part in self._parts]
+        for name, k in last.items():
+            self._done[max(k, branching - 1)].append(name)
 
     def apply(self, boxes: Function) -> Function:
         """The cells, or the pairs, that lead to one of the boxes."""
