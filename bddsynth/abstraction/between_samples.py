@@ -106,7 +106,9 @@ class _Judge:
                 reads = sorted(influences(model, state))
                 states = tuple(axis for axis in reads if axis < n)
                 shifted = tuple(own for own in states if only_shifts(model, own))
-                factor = Factor(states, states, tuple(reads[len(states) :]), shifted)
+                # What is handed over at the period's end plays no part on the way there.
+                moved = tuple(k for k in states if model.states[k].name not in model.handovers)
+                factor = Factor(moved, states, tuple(reads[len(states) :]), shifted)
                 self.imagers[factor] = (HybridImager if needs_ways(model, factor) else FlowImager)(
                     model, factor
                 )

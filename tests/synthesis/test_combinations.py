@@ -20,3 +20,21 @@ def test_no_input_is_chosen_after_another_factor_has_branched(order, guess):
     )
     with pytest.raises(bddsynth.NoControllerError):
         bddsynth.synthesize(model)
+
+
+@pytest.mark.parametrize("periods", [1, 2])
+def test_a_delay_between_samples(periods):
+    """The cart may rest in any cell, but the input on its way must not carry it off the grid."""
+    model = bddsynth.build_model(
+        sampling_time=1,
+        clock={"period": 2},
+        states={"x": {"range": [0, 10], "cells": 10}},
+        inputs={"u": {"values": [-2.5, 0, 2.5], "delay": periods}},
+        dynamics={"x": "u"},
+        safe={"between_samples": True, "avoid": [{"x": [8.1, 8.2]}], "constraints": "t <= 3"},
+    )
+    controller = bddsynth.synthesize(model)
+    assert controller.contains([7.5]) and not controller.contains([8.5])
+    assert controller.contains([1.5], previous=[2.5])
+    assert not controller.contains([9.5], previous=[-2.5])  # It would cross the gap.
+    assert controller.contains([4.5], previous=[2.5]) == (periods == 1)
