@@ -6,7 +6,8 @@ its expressions are as smooth as the plant's pieces, and its box is small.
 
 A way counts for a pair unless intervals prove one of its conditions false. Where they prove neither
 that nor the opposite, the cell is cut into pieces, and the way is followed only from those on which
-it is not ruled out. A condition that is undefined rules out nothing, and leaves no box.
+it is not ruled out. A condition that is undefined rules out nothing. It leaves no box, unless the
+step as it is written is defined there, and so does not come to that `if`.
 """
 
 import math
@@ -18,7 +19,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
-from ..language.expression import ONE, ZERO, Expr, apply, fold, number, rewrite, substitute
+from ..language.expression import ONE, ZERO, Expr, apply, number, rewrite, substitute
 from ..model.problem import Disturbance, Model
 from ..numerics.program import Bounds, Program
 from .maps import enclosures
@@ -34,6 +35,7 @@ class Way(NamedTuple):
     values: Mapping[str, float]  # Of the disturbances that have values.
     condition: Expr
     outputs: list[Expr]
+    written: list[Expr]  # The outputs with all their `if`s.
 
 
 def ways_of(model: Model, outputs: list[Expr], valued: Sequence[Disturbance]) -> Iterator[Way]:
@@ -47,8 +49,11 @@ def ways_of(model: Model, outputs: list[Expr], valued: Sequence[Disturbance]) ->
         values = {own.name: value for own, value in zip(valued, chosen, strict=True)}
         for conditions, own in cases:
             numbers = {name: number(value) for name, value in values.items()}
-            condition, *fixed = substitute([fold("min", conditions or [ONE]), *own], numbers)
-            yield Way(values, condition, fixed)
+            condition = ONE
+            for outer in reversed(conditions):  # An inner one may be undefined where this fails.
+                condition = apply("if", outer, condition, ZERO)
+            condition, *fixed = substitute([condition, *own], numbers)
+            yield Way(values, condition, fixed, substitute(outputs, numbers))
 
 
 def _cases(model: Model, outputs: list[Expr]) -> list[tuple[list[Expr], list[Expr]]]:
@@ -74,7 +79,7 @@ class WayImager:
 
     def __init__(self, model: Model, factor: Factor, way: Way) -> None:
         self._model, self._factor, self.way = model, factor, way
-        self._felt = disturbances_in(model, [way.condition, *way.outputs])
+        self._felt = disturbances_in(model, [way.condition, *way.written])
         self._gridded = [k for k in factor.states if not model.states[k].is_exact]
         points = [model.axes[k].name for k in factor.reads if k not in self._gridded]
         system = Subsystem.of_map(model, (), way.outputs, self._gridded)
@@ -85,6 +90,7 @@ class WayImager:
         )
         self._outputs = Program(list(outputs), points=points)
         self._condition = Program([way.condition], points=points)
+        self._written = Program(way.written, points=points)
         # Along a state that only shifts, the one cell that stands for all is never cut.
         read = set(axes_in(model, [way.condition])).difference(factor.shifted)
         self._cut = [model.states[k].name for k in self._gridded if k in read]
@@ -127,6 +133,8 @@ class WayImager:
             own = values | {name: (at[k], at[k + 1]) for (name, at), k in sides}
             (maybe,) = self._condition(own)[1]
             taking = np.flatnonzero(maybe != 0)
+            if (is_undefined := np.isnan(maybe)).any():
+                maybe[is_undefined] = self._written(of_pairs(own, is_undefined))[1].sum(axis=0)
             low, high = self._on(of_pairs(own, taking)) + 0 * maybe[taking]
             hull[0][:, taking] = np.minimum(hull[0][:, taking], low)
             hull[1][:, taking] = np.maximum(hull[1][:, taking], high)

@@ -1,5 +1,7 @@
 """Small plants that combine exact states, branches and memory. The results follow by hand."""
 
+import warnings
+
 import pytest
 
 import bddsynth
@@ -38,3 +40,22 @@ def test_a_delay_between_samples(periods):
     assert controller.contains([1.5], previous=[2.5])
     assert not controller.contains([9.5], previous=[-2.5])  # It would cross the gap.
     assert controller.contains([4.5], previous=[2.5]) == (periods == 1)
+
+
+@pytest.mark.parametrize(
+    ("step", "winning"),
+    [
+        ("if(x > -0.52, if(sqrt(x + 0.6) > 1, 0.5, 0.3), 0.1*u)", 40),
+        ("if(u == 1, if(sqrt(x + 0.52) > 1, 0.5, 0.3), 0.1)", 40),
+        ("if(sqrt(x + 0.52) > 1, 0.5, 0.3) + 0.1*u", 30),
+    ],
+)
+def test_an_undefined_condition_blocks_only_the_steps_that_come_to_it(step, winning):
+    model = bddsynth.build_model(
+        time="discrete",
+        states={"x": {"range": [-1, 1], "cells": 40}},
+        inputs={"u": {"values": [0, 1]}},
+        dynamics={"x": step},
+    )
+    with warnings.catch_warnings(action="ignore"):
+        assert bddsynth.synthesize(model).winning_states == winning
