@@ -80,7 +80,8 @@ def boxes_hold(pairs: DrawnPairs, effort: int = EFFORT) -> str | None:
     plant, own = TruePlant(model), pairs[random.choice(np.flatnonzero(leaves), _LEAVERS)]
     starts = plant.starts(own.cells, plant.random_places(random, _LEAVERS))
     path, doubt = plant.exact_path(starts, own.inputs, plant.random_signals(random, _LEAVERS))
-    nudges = (way * doubt[:, None] * plant.cell_sizes for way in (-1, 1))
+    sizes = plant.cell_sizes * [not axis.is_exact for axis in model.states]
+    nudges = (way * doubt[:, None] * sizes for way in (-1, 1))
     stays = ~np.any([have_left(model.states, path[-1] + nudge) for nudge in nudges], axis=0)
     if stays.any():
         start = [*starts[stays.argmax()], *own.inputs[stays.argmax()]]

@@ -59,3 +59,15 @@ def test_an_undefined_condition_blocks_only_the_steps_that_come_to_it(step, winn
     )
     with warnings.catch_warnings(action="ignore"):
         assert bddsynth.synthesize(model).winning_states == winning
+
+
+def test_verify_accepts_an_exit_beside_exact_axes():
+    model = bddsynth.build_model(
+        sampling_time=0.5,
+        clock={"period": 1.5},
+        states={"x": {"range": [0, 5], "cells": 20, "exit": "high"}},
+        inputs={"u": {"values": [0, 1], "delay": 0.5}},
+        disturbances={"w": {"range": [0.8, 1], "cells": 2, "measured": True}},
+        dynamics={"x": "w + 0.1*u*t"},
+    )
+    assert [check.fault for check in bddsynth.verify(bddsynth.run(model)) if not check.passed] == []
