@@ -87,7 +87,7 @@ def _add_history(
         more.meanings[previous(axis.name)] = history[delay + 1]
 
     def within(a: Expr, b: Expr | float, distance: float) -> Expr:
-        return apply("le", apply("abs", a - b), distance + 1e-5 * axis.tolerance)
+        return apply("le", apply("abs", a - b), distance + _rounding(axis))
 
     if most is not None:  # What holds of the choice holds of the history, so no more need exist.
         for age in range(len(history) - 1):
@@ -135,12 +135,17 @@ def _waits(axis: InputAxis, entry: Entry, period: float) -> dict[float, int]:
 
 def _max_change(axis: InputAxis, entry: Entry) -> float:
     most, gaps = entry.positive(or_zero=True), np.diff(np.sort(axis.centres))
-    if gaps.size and most < gaps.min() * (1 - 1e-9):
+    if gaps.size and most + _rounding(axis) < gaps.min():
         raise entry.error(
             f"{most:g} is less than any step between the input's values, so it could never change. "
             f"It is per sample. The least that lets it move is {gaps.min():.12g}."
         )
     return most
+
+
+def _rounding(axis: InputAxis) -> float:
+    """More than that of a difference of two values, and far less than any gap."""
+    return min(1e-5 * axis.tolerance + 2.0**-50 * max(map(abs, axis.values)), axis.tolerance)
 
 
 def _with(model: Model, more: _Extension) -> Model:

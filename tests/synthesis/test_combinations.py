@@ -71,3 +71,15 @@ def test_verify_accepts_an_exit_beside_exact_axes():
         dynamics={"x": "w + 0.1*u*t"},
     )
     assert [check.fault for check in bddsynth.verify(bddsynth.run(model)) if not check.passed] == []
+
+
+def test_max_change_far_from_zero():
+    model = bddsynth.build_model(
+        time="discrete",
+        states={"x": {"range": [-2, 2], "cells": 4}},
+        inputs={"u": {"range": [5e6, 5e6 + 1], "step": 0.1, "max_change": 0.1}},
+        dynamics={"x": "u - 5e6"},
+    )
+    shield = bddsynth.synthesize(model).shield()
+    steps = [shield([0], [6e6])[0] - 5e6 for _ in range(10)]
+    assert steps == pytest.approx([k / 10 for k in range(1, 11)], abs=1e-6)
