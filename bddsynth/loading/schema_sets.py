@@ -64,7 +64,10 @@ def _region(entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:
 
 def _within(name: str, entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:
     periodic = name in axes and axes[name].periodic
-    low, high = entry.range(open_ends=not periodic)
+    if scope.are_finite(frozenset([name])) and not isinstance(entry.value, list | dict):
+        low = high = entry.number()
+    else:
+        low, high = entry.range(open_ends=not periodic)
     if periodic and axes[name].is_exact:
         turn = axes[name].period
         low, high = (end - turn * ((low - axes[name].low) // turn) for end in (low, high))

@@ -83,3 +83,16 @@ def test_max_change_far_from_zero():
     shield = bddsynth.synthesize(model).shield()
     steps = [shield([0], [6e6])[0] - 5e6 for _ in range(10)]
     assert steps == pytest.approx([k / 10 for k in range(1, 11)], abs=1e-6)
+
+
+def test_a_region_names_one_value():
+    model = bddsynth.build_model(
+        time="discrete",
+        clock={"period": 4},
+        states={"gear": {"values": {"low": 1, "middle": 2, "high": 3}}},
+        inputs={"u": {"values": [0, 1]}},
+        updates={"gear": "min(gear + u, high)"},
+        goal={"reach": {"gear": "middle", "t": 3}},
+    )
+    controller = bddsynth.synthesize(model)
+    assert [controller.contains([gear]) for gear in (1, 2, 3)] == [True, True, False]
