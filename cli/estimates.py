@@ -15,8 +15,10 @@ _MOST_NAMES, _MOST_FACTORS = 40, 20  # The JSON has them all.
 
 def show_estimate(facts: Mapping[str, Any]) -> None:
     say("", label=printable(facts["model"]), style="bold")
+    memory = facts["pairs"] // (facts["states"] * facts["inputs"])
+    cells = f"{amount(facts['states'])} cells" + f" × {amount(memory)} of memory" * (memory > 1)
     say(
-        f"{amount(facts['states'])} cells × {amount(facts['inputs'])} inputs = "
+        f"{cells} × {amount(facts['inputs'])} inputs = "
         f"{amount(facts['pairs'])} pairs, in {facts['bits']:,} bits"
     )
     say("Axes: " + _listed([f"{name} {size:,}" for name, size in facts["axes"].items()]))

@@ -112,6 +112,8 @@ def open_run(folder: PathLike, *, overrides: Mapping[str, Any] | None = None) ->
         return _opened(saved, model)
     if not reuse.has_same_controller(earlier, model):
         changed = ", ".join(reuse.proof_changes(earlier, model)) or "the plant"
+        if {**earlier.document, "costs": 0} == {**model.document, "costs": 0}:
+            changed = "the memory, as prev() of an input with a delay needs one sample more"
         raise InputError(
             f"a saved run's costs and scenarios can be edited, but this changes {changed}, and so "
             "the controller. Use `bddsynth run` with --force, or with another folder."

@@ -3,6 +3,7 @@
 import warnings
 
 import pytest
+from commands import call
 
 import bddsynth
 
@@ -96,3 +97,16 @@ def test_a_region_names_one_value():
     )
     controller = bddsynth.synthesize(model)
     assert [controller.contains([gear]) for gear in (1, 2, 3)] == [True, True, False]
+
+
+def test_messages_name_the_memory(tmp_path):
+    assert "201 cells × 576 of memory × 2 inputs" in call("info", "heat_pump").stdout
+    model = bddsynth.build_model(
+        time="discrete",
+        states={"x": {"range": [-2, 2], "cells": 4}},
+        inputs={"u": {"values": [0, 1], "delay": 1}},
+        dynamics={"x": "u"},
+    )
+    bddsynth.run(model, out=tmp_path / "run")
+    with pytest.raises(bddsynth.InputError, match=r"prev\(\) of an input with a delay"):
+        bddsynth.open_run(tmp_path / "run", overrides={"costs.wear": "abs(u - prev(u))"})
