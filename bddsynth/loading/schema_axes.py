@@ -104,7 +104,8 @@ def _spacing(entry: Entry, fields: dict[str, Entry], other: str) -> str:
     if "step" in fields and other in fields:
         raise entry.error(f"give either step or {other}, but not both")
     if "step" not in fields and other not in fields:
-        search = ", or let `bddsynth suggest` find one" if other == "cells" else ""
+        is_state = entry.key.startswith("states.")
+        search = ", or let `bddsynth suggest` find one" if is_state and other == "cells" else ""
         raise entry.child("step", None).error(f"missing; give step or {other}{search}")
     return "step" if "step" in fields else other
 

@@ -49,6 +49,8 @@ def explain_empty(
             f"No cell lies wholly inside {culprit}; a cell that touches the border is not safe. "
             f"Try a smaller step, or a wider safe set. {_SUGGEST}"
         )
+        if model.between_samples:  # A step without a box is not proved safe on its way either.
+            lines += _without_boxes(abstraction)
         regions = safe_regions(model)
         at_fault = {key: regions[key] for key in impossible if key in regions}
         return "\n".join([*lines, *borders_on_edges(model, at_fault or regions)])
@@ -115,6 +117,14 @@ def _causes(
         f"{view.width:.1f} cells wide; a step moves it up to {view.move:.2g} cells"
         for view in views
     ]
+    lines += _without_boxes(abstraction)
+    borders = borders_on_edges(model, {**model.goal.regions, **safe_regions(model)})
+    advice = [*borders, *_advice(model, views, target or {}), _SUGGEST]
+    return [*lines, "Try:", *(f"  - {line}" for line in advice)]
+
+
+def _without_boxes(abstraction: Abstraction) -> list[str]:
+    lines = []
     if abstraction.unenclosed:
         lines.append(
             f"  {abstraction.unenclosed:,} pairs are blocked because their flow has no enclosure: "
@@ -122,9 +132,7 @@ def _causes(
         )
     if abstraction.forbidden:
         lines.append(f"  {forbidden_steps(abstraction)}")
-    borders = borders_on_edges(model, {**model.goal.regions, **safe_regions(model)})
-    advice = [*borders, *_advice(model, views, target or {}), _SUGGEST]
-    return [*lines, "Try:", *(f"  - {line}" for line in advice)]
+    return lines
 
 
 def _views(model: Model, factor: Factor, safe: Mapping[str, Predicate]) -> list[_AxisView]:

@@ -166,6 +166,11 @@ def _what_to_change(model: Model, region: list[Predicate]) -> str:
     narrow = [k for k in sorted(inside) if not inside[k].any()]
     if not states:
         return "Its condition is false everywhere."
+    for axis in (model.states[k] for k in narrow if model.states[k].is_exact):
+        return (
+            f"It has none of the values of {axis.label}, which run from {axis.centres[0]:g} to "
+            f"{axis.centres[-1]:g} and are at least {axis.step:g} apart."
+        )
     cells = "; ".join(
         f"those of {axis.name} are {2 * axis.radius:.6g} wide, and run from "
         f"{axis.edges[0]:g} to {axis.edges[1]:g}"

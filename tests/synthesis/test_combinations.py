@@ -110,3 +110,25 @@ def test_messages_name_the_memory(tmp_path):
     bddsynth.run(model, out=tmp_path / "run")
     with pytest.raises(bddsynth.InputError, match=r"prev\(\) of an input with a delay"):
         bddsynth.open_run(tmp_path / "run", overrides={"costs.wear": "abs(u - prev(u))"})
+
+
+@pytest.mark.parametrize(
+    ("entries", "words"),
+    [
+        ({"goal": {"reach": {"t": [0.2, 0.4]}}}, "none of the values of t, which run from 0 to 3"),
+        ({"disturbances": {"d": {"range": [0, 1], "measured": True}}}, "give step or cells$"),
+        ({"updates": {"mode": 7}}, r"\(mode\) would leave its values"),
+    ],
+)
+def test_a_refusal_names_its_cause(entries, words):
+    with pytest.raises(bddsynth.BddsynthError, match=words):
+        model = bddsynth.build_model(
+            sampling_time=1,
+            clock={"period": 4},
+            states={"x": {"range": [-2, 2], "cells": 8}, "mode": {"values": [1, 2]}},
+            inputs={"u": {"values": [-1, 1]}},
+            dynamics={"x": "0.1*mode*u - x"},
+            safe={"between_samples": True},
+            **entries,
+        )
+        bddsynth.synthesize(model)
