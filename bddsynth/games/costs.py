@@ -20,11 +20,10 @@ from ..runtime import memory
 from ..synthesis.pairs import Pairs
 
 _NOTHING = 1e-100  # Below this, a cost is the intervals' room for underflow.
-#: No cost may be larger in size, so that nothing made of costs overflows. A total sums fewer than
-#: 2^31 of them. A bias sums two for each of fewer than 2^31 moves, in each of fewer than 2^18
-#: rounds. A discounted error divides a few by 1 - discount, which is at least 2^-53. A credit is
-#: a difference of biases, or 2^10 costs. The largest double is over 2^64 times this limit.
-LARGEST_COST = 1e288
+#: No cost may be larger in size. That admits the usual penalty of 1e300, and leaves a factor of
+#: 2^24 to the largest double. A discounted value or its error is a few costs, and a credit 2^10.
+#: Totals and biases grow with the length of a play, so they are checked where they are found.
+LARGEST_COST = 1e301
 
 
 class CostTable(NamedTuple):
@@ -130,6 +129,15 @@ def check_size(name: str, size: float, where: str = "") -> None:
         raise ModelError(
             f"costs.{name}: has the size {size:.3g}{where}, so its sums may overflow. Keep it "
             f"below {LARGEST_COST:g}: scale it down, or state what must never happen under [safe]."
+        )
+
+
+def check_totals(name: str, totals: Array) -> None:
+    """Refuse a cost whose totals have overflowed, which would leave holes in a table."""
+    if not np.isfinite(totals).all():
+        raise ModelError(
+            f"costs.{name}: its total on the way to a target overflows. Scale it down, or state "
+            "what must never happen under [safe]."
         )
 
 

@@ -50,6 +50,7 @@ def _fewest_steps(games: CostGames, criterion: Criterion, each: float) -> Route:
     by_rank = np.zeros(leg.most_steps + 1)
     for rank in range(leg.most_steps):
         by_rank[rank + 1] = sum_up(by_rank[rank], np.array(each))
+    costs.check_totals(criterion.cost, by_rank)
     totals = np.where(playing, by_rank[np.where(playing, leg.ranks, 0)], np.inf)
     steps = np.where(playing, leg.ranks, NEVER).astype(np.int32)
     return Route(criterion, *(array[None, None] for array in (table, totals, steps)))
@@ -66,15 +67,18 @@ def _route(games: CostGames, criterion: Criterion, progress: Reporter, *, likely
     prospects = Prospects(beyond.cost, beyond.cost)
     for k, options in reversed(list(enumerate(games.legs))):
         is_target = legs[k].ranks == 0
+        playing = legs[k].wins & (~is_target | model.goal.recurs)
         if len(options.pairs):
             bound = _not_negative(games, criterion.cost, options.pairs)
             graph = options.arena.graph(bound.has_memory)
             after = solve_shortest(graph, bound, is_target, beyond, options.arena.leaves, progress)
             table[k], (least[k], steps[k]) = best_choices(graph, bound, after)
+            costs.check_totals(criterion.cost, least[k][:, playing])
         if len(options.pairs) and likely:
             central = costs.tabulate(model, options.pairs, criterion.cost, cost, costs.at_centres)
             given = (options.chance, central, bound, after, steps[k], is_target, prospects)
             table[k], (estimate[k], most[k]) = solve_likely_paths(graph, *given, progress)
+            costs.check_totals(criterion.cost, most[k][:, playing])
         passed: Array = is_target & model.goal.ends  # There this leg takes no step.
         beyond = Totals(
             np.where(passed, beyond.cost, least[k]), np.where(passed, beyond.steps, steps[k])

@@ -55,3 +55,13 @@ def test_values_near_the_limit_are_the_small_ones_scaled(discount, objective):
     assert bddsynth.simulate(large, steps=200).average_cost / scale == pytest.approx(
         bddsynth.simulate(small, steps=200).average_cost
     )
+
+
+@pytest.mark.parametrize("objective", ["worst", "expected"])
+@pytest.mark.parametrize("cost", ["if(x < 3, 6e307, 1)", "6e307"])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_overflow_over_many_steps_is_refused(cost, objective, monkeypatch):
+    monkeypatch.setattr("bddsynth.games.costs.LARGEST_COST", 1e308)  # So that few steps will do.
+    controller = bddsynth.synthesize(case("huge_cost", **{"costs.c": cost}))
+    with pytest.raises(bddsynth.ModelError, match=r"costs\.c: its total .* overflows"):
+        bddsynth.optimize(controller, "c", objective=objective)
