@@ -141,7 +141,7 @@ class Controller:
 
     def shield(self) -> Shield:
         """A `filter` that keeps all memory by itself. Call it once in every sample."""
-        return Shield(self.listing)
+        return Shield(checked(self).listing)
 
     def inputs_at(self, state: Point, *, leg: int = 0) -> Array:
         """The safe inputs of a fresh start at a state, one per row; none if that loses."""
