@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 from ..abstraction.boxes import Abstraction
 from ..errors import CheckFailedError, InputError
 from ..model.problem import Model
 from ..optimization.figures import criterion_of
+from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion
+from ..policies.solution import Route, Solution
 from ..runtime.progress import Reporter
 from ..storage import digests, implementations, stages
 from ..storage.folder import Folder
-from ..verification.boxes import are_equal
+from ..verification.boxes import are_equal, wider
 from ..verification.checks import SAVED_BOXES, Results, verified
 from .reuse import begin
 
@@ -46,8 +49,28 @@ def renewed(run: Results, folder: Folder, progress: Reporter) -> tuple[Abstracti
         else:
             beside = _with_boxes(folder, today)
             _stamp(beside, today.model, saved)
-            folder = beside.take_over()
+            folder = beside.take_over(keeps_report=True)
     return today, folder
+
+
+def recertified(games: CostGames, folder: Folder, solution: Solution | Route) -> Solution | Route:
+    """A saved solution whose guarantees hold on the boxes of `games`, from every state.
+
+    Where boxes have grown since it was solved, `verify` may have proved only the guarantees of the
+    scenarios, and not its certificate. Totals and credits it proves everywhere.
+    """
+    model, boxes = games.model, implementations.boxes_of(folder, solution.criterion)
+    if (
+        isinstance(solution, Route)
+        or solution.certificate is None
+        or (boxes == stages.BOXES and stages.has_boxes_of(folder, model))
+    ):
+        return solution
+    pairs, saved = games.controller.listing.pairs, stages.load_boxes(folder, model, boxes)[0]
+    if not wider(model, pairs.boxes(saved), pairs.boxes(games.controller.abstraction)).any():
+        return solution
+    fresh = games.guarantee(solution.criterion.cost, pairs.ranks(solution.table), games.starts)
+    return replace(solution, certificate=fresh)
 
 
 def _with_boxes(old: Folder, today: Abstraction) -> Folder:

@@ -124,7 +124,7 @@ class Run:
             solution = implementations.load_solution(
                 self._folder, self.controller, self._known[criterion]
             )
-            return Policy(self._games, solution)
+            return Policy(self._games, renewal.recertified(self._games, self._folder, solution))
         return optimize(
             self.controller, criterion.cost, criterion.discount, objective=criterion.objective
         )

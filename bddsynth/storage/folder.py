@@ -30,6 +30,7 @@ from .manifest import (
 
 STAGES, REPORT = "stages", "report.html"
 _LOCK, _NEXT, _READY = ".bddsynth-lock", ".bddsynth-next", ".bddsynth-ready"
+_KEEPS_REPORT = ".keeps-report"  # A mark in the folder that takes over.
 
 
 class Folder:
@@ -92,12 +93,17 @@ class Folder:
         """For each file: its checksum, and the figures that go with it."""
         return dict(self.manifest["stages"])
 
-    def take_over(self) -> "Folder":
-        """Put this run in the place of the one that it was started beside."""
+    def take_over(self, *, keeps_report: bool = False) -> "Folder":
+        """Put this run in the place of the one that it was started beside.
+
+        That one's report goes with it, unless both have the same results.
+        """
         if self.home != self.path:
             with self.amending():
                 pass  # Only a check that it is still this run.
             with _locked(self.home):
+                if keeps_report:
+                    (self.path / _KEEPS_REPORT).touch()
                 self.path.rename(self.home / _READY)
                 sync_folder(self.home)
                 _move_up(self.home)
@@ -191,8 +197,8 @@ def _move_up(home: Path) -> None:
                 (home / STAGES / name).unlink(missing_ok=True)
             elif (ready / STAGES / name).exists():
                 (ready / STAGES / name).replace(home / STAGES / name)
-        if holds(home / REPORT, SIGNATURE):  # It is about the old run.
-            (home / REPORT).unlink()
+        if holds(home / REPORT, SIGNATURE) and not (ready / _KEEPS_REPORT).exists():
+            (home / REPORT).unlink()  # It is about the old run.
         sync_folder(home / STAGES)
         (ready / MANIFEST).replace(home / MANIFEST)
         sync_folder(home)
