@@ -119,7 +119,7 @@ def test_one_message_and_the_right_status(model, words, status, message):
 
 
 def test_a_failed_check_exits_with_1(run_folder, monkeypatch):
-    monkeypatch.setattr("bddsynth.verification.safety.is_safe", lambda _: "planted")
+    monkeypatch.setattr("bddsynth.verification.symbolic.Diagrams.is_safe", lambda *_: "planted")
     assert "FAILED  controller: safe: planted" in call("verify", run_folder, status=1).stdout
 
 

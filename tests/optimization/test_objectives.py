@@ -23,7 +23,7 @@ def average_against_adversary(policy, victim, steps):
         successor_sets(controller.abstraction),
     )
     boxes = [
-        [pairs.row(y) for y in successors[x, u]]
+        controller.listing.row_of_cell[list(successors[x, u])]
         for x, u in zip(pairs.cells[pairs.rows], pairs.inputs, strict=True)
     ]
     boxes = np.array([np.resize(box, max(map(len, boxes))) for box in boxes])

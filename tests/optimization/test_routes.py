@@ -103,7 +103,7 @@ def test_a_saved_run_opens_whole_and_passes(name, tmp_path):
     )
     opened = bddsynth.open_run(tmp_path)
     assert opened.implementations == made.implementations
-    assert '"format": 2' in (tmp_path / "run.json").read_text()
+    assert '"format": 3' in (tmp_path / "run.json").read_text()
     assert [check.fault for check in bddsynth.verify(opened) if not check.passed] == []
     bddsynth.write_report(opened, tmp_path / "report.html")
     assert "The path of the best implementation" in (tmp_path / "report.html").read_text("utf-8")
