@@ -7,6 +7,8 @@ from reproduce import DISCOUNTS, RESULTS, SIZES, Models, Out, solved
 from rich.console import Console
 from rich.table import Table
 
+from bddsynth.text import upper_figure
+
 OBJECTIVES = ["worst", "guarded", "guarded-expected"]
 GUARDED_AT_MOST, MEAN_AT_MOST = 1.1, 0.65
 
@@ -31,8 +33,9 @@ def main(models: Models = None, out: Out = None) -> None:
                 abs(outcome.guarantee - value) <= 1e-9 * value
                 for outcome in found["guarded"] + found["guarded-expected"]
             )
-            cells = [f"{own.simulated:.3g} ({own.guarantee:.3g})" for own in best.values()]
-            table.add_row(f"{name} {cost} {scenario}", f"{value:.4g}", *cells, f"{ratios[-1]:.2f}")
+            cells = [f"{o.simulated:.3g} ({upper_figure(o.guarantee)})" for o in best.values()]
+            row = f"{name} {cost} {scenario}"
+            table.add_row(row, upper_figure(value), *cells, f"{ratios[-1]:.2f}")
 
     most, mean = max(guarded), geometric_mean(ratios)
     verdicts = {

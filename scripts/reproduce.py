@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.table import Table
 
 import bddsynth
-from bddsynth.text import figure
+from bddsynth.text import figure, upper_figure
 
 COLUMNS = ["0", "1/16", "1/8", "1/4", "1/2", "3/4", "7/8", "15/16", "1"]
 DISCOUNTS = [float(Fraction(column) ** 2) for column in COLUMNS]
@@ -74,7 +74,7 @@ def main(models: Models = None, out: Out = None) -> None:
                 cells = [("" if o.settled else "~") + figure(o.simulated) for o in outcomes]
                 results.add_row(name, cost, scenario, "paper", *theirs.split())
                 results.add_row(
-                    "", "", "", "ours", *cells, figure(outcomes[-1].value), end_section=True
+                    "", "", "", "ours", *cells, upper_figure(outcomes[-1].value), end_section=True
                 )
     Console(width=140).print(sizes, "Our discounted times include the guarantee.", results)
 
