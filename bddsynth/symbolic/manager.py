@@ -9,9 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime import memory
 from .diagram import Diagram, count_points
 
 Function = Any  # A BDD. It has the operators &, |, ~ and ==.
+
+#: A package keeps its nodes within its budget, but that does not cover what Python holds of them
+#: on the way in or out. From so many nodes on, that is held against the memory limit.
+_MANY_NODES, _BYTES_PER_NODE = 1 << 18, 150
 
 
 class Manager(ABC):
@@ -73,6 +78,8 @@ class Manager(ABC):
         self, diagram: Diagram, names: Sequence[str], leaves: Sequence[Function] = ()
     ) -> list[Function]:
         """The BDD of each of its nodes."""
+        if len(diagram) >= _MANY_NODES:
+            memory.require(_BYTES_PER_NODE * len(diagram), f"a BDD of {len(diagram):,} nodes")
         variables = [self.var(name) for name in names]
         nodes, ite = list(leaves or (self.false, self.true)), self.ite
         columns = (diagram.level.tolist(), diagram.low.tolist(), diagram.high.tolist())
@@ -98,7 +105,9 @@ class Manager(ABC):
                     waiting.append((child, *top(if_1)))
                 else:
                     rows.extend((levels[name], if_low, if_high))
-                    known[own] = len(known)
+                    known[own] = count = len(known)
                     waiting.pop()
+                    if not count % _MANY_NODES:
+                        memory.require(0, f"a BDD of over {count:,} nodes")
         level, low, high = np.array(rows, dtype=np.int32).reshape(-1, 3).T.copy()
         return [Diagram(level, low, high, known[key(function)]) for function in functions]

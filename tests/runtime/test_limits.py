@@ -6,7 +6,10 @@ import sys
 
 import pytest
 
+import bddsynth
+from bddsynth.runtime import memory
 from bddsynth.runtime.teams import Processes
+from bddsynth.symbolic.packages import new_manager, package
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
 
@@ -97,3 +100,25 @@ time.sleep(600)
         finally:
             worker.kill()
             parent.kill()
+
+
+def test_a_large_bdd_is_not_copied_past_the_memory_limit():
+    """In Python, a node takes several times what it does in the BDD package."""
+    if package() == "python":
+        pytest.skip("too slow")
+    names = [f"{word}{k}" for word in "xy" for k in range(18)]
+    manager = new_manager(names, 10**9)
+    equal = manager.true
+    for x, y in zip(map(manager.var, names[:18]), map(manager.var, names[18:]), strict=True):
+        equal &= manager.ite(x, y, ~y)
+    with bddsynth.resources(memory_limit=memory.in_use() // 2):
+        assert len(manager.store(manager.var("x0"), names)) == 1
+        with pytest.raises(bddsynth.MemoryLimitError, match="a BDD of over"):
+            manager.store(equal, names)
+    diagram = manager.store(equal, names)
+    assert len(diagram) == 3 * 2**18 - 3
+    with (
+        bddsynth.resources(memory_limit=memory.in_use() + 10**7),
+        pytest.raises(bddsynth.MemoryLimitError, match="786,429 nodes"),
+    ):
+        manager.load(diagram, names)
