@@ -85,7 +85,8 @@ def suggest(
     keep: Annotated[
         list[str] | None,
         Option(
-            metavar="KEY", help="Not to be changed: sampling_time, states.x.step, states.x.range."
+            metavar="KEY",
+            help="Not to be changed: sampling_time, hold, states.x.step, states.x.range.",
         ),
     ] = None,
     overrides: options.Overrides = None,
@@ -93,7 +94,7 @@ def suggest(
     jobs: options.Jobs = None,
     memory_limit: options.MemoryLimit = None,
 ) -> None:
-    """Find steps, ranges and a sampling time under which a controller exists."""
+    """Find steps, ranges and a sampling time or a hold under which a controller exists."""
     with command(jobs, memory_limit, as_json=as_json) as display:
         from bddsynth.loading.files import read_document, with_overrides
         from bddsynth.suggestion.search import suggest

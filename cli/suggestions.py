@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from itertools import pairwise
 from typing import Any
 
 from bddsynth.suggestion.search import Findings, Suggestion
@@ -14,7 +15,8 @@ _SHOWN = 3
 
 def as_json(findings: Findings) -> dict[str, Any]:
     best, *others = map(_entry, findings.found[:_SHOWN])
-    return best | {"others": others, "tried": len(findings.tried)}
+    doublings = list(map(_entry, findings.doublings))
+    return best | {"others": others, "doublings": doublings, "tried": len(findings.tried)}
 
 
 def show(findings: Findings, model: list[str]) -> None:
@@ -32,6 +34,12 @@ def show(findings: Findings, model: list[str]) -> None:
         if own.missed:
             text += f" The start of scenario {' and '.join(own.missed)} does not win."
         tell(text, indent=2)
+    for before, own in pairwise([findings.found[0], *findings.doublings]):
+        tell(
+            f"Doubling the cells ({' '.join(_settings(own))}) takes that from {before.share:.0%} "
+            f"to {own.share:.0%}, in {duration(own.seconds)}.",
+            indent=2,
+        )
     words = [word for setting in _settings(findings.found[0]) for word in ("--set", setting)]
     say(shlex.join(["bddsynth", "run", *model, *words]), label="Next: ", style="bold")
 
@@ -45,9 +53,13 @@ def failure(findings: Findings) -> str:
         lines[0] += f", with {amount(min(cells))} to {amount(max(cells))} cells"
         if min(times) < max(times):
             lines[0] += f", sampling times from {min(times):g} to {max(times):g}"
+        if (hold := max(own["hold"] for own in tried)) > 1:
+            lines[0] += f", holds of up to {hold:,} samples"
         if max(widths) > 1:
             lines[0] += f", and ranges up to {max(widths)} times as wide"
     lines[0] += "."
+    if findings.meagre:
+        lines.append(f"On {findings.meagre:,} of them something wins, but next to nothing.")
     if findings.hopeless:
         lines.append(
             "As it is written, the plant cannot be kept safe even with helpful successors, so no "

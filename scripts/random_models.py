@@ -53,6 +53,7 @@ FEATURES = {
     "exit with conditions": 0.25,
     "lookups": 0.35,
     "hybrid": 0.35,
+    "fast loop": 0.2,
 }
 #: Calls of the tables in `random_lookups`: those with a bounded slope, and those with steps.
 LOOKUPS = ["coarse({})", "fine({})", "spiky({})", "surface({}, {})", "surface({}, u)"]
@@ -168,7 +169,9 @@ def tables_with(seed: int, features: Sequence[str]) -> dict[str, Any]:
         changes[str(random.choice(list(changes)))] += f" + 0.2*{call.format(*arguments)}"
         text = " ".join(changes.values())
         tables["tables"] = {k: v for k, v in random_lookups(seed).items() if f"{k}(" in text}
-    if "hybrid" in features and not given:
+    if "fast loop" in features and not given:
+        _make_a_fast_loop(tables, np.random.default_rng([seed, 5]))
+    elif "hybrid" in features and not given:
         _add_hybrid_entries(tables, straight, np.random.default_rng([seed, 4]))
     if not straight:
         return _with_given_bound(tables, random) if given else tables
@@ -192,6 +195,23 @@ def tables_with(seed: int, features: Sequence[str]) -> dict[str, Any]:
     if given:  # This disturbance acts only off the grid.
         changes[f"change_of_{last}"] += f" + 9*e*clip(20*(abs({first}) - 1.3), 0, 1)"
     return _with_given_bound(tables, random) if given else tables
+
+
+def _make_a_fast_loop(tables: dict[str, Any], random: np.random.Generator) -> None:
+    """With holds, and perhaps a continuous input, a delay and a clock."""
+    changes, period = tables["definitions"], tables["sampling_time"] / 8
+    tables |= {"hold": int(random.choice([3, 8, 20])), "sampling_time": period}
+    if tables["time"] == "discrete":
+        tables["definitions"] = changes = {
+            k: v.replace("0.4*(", "0.05*(", 1) for k, v in changes.items()
+        }
+    if random.random() < 0.5:
+        tables["inputs"]["u"] = {"range": [-0.5, 1], "count": 3, "continuous": True}
+    if random.random() < 0.5:
+        tables["inputs"]["u"]["delay"] = period * int(random.integers(1, 3))
+    if random.random() < 0.25:
+        tables["clock"] = {"period": 5 * period}
+        changes[str(random.choice(list(changes)))] += f" + 0.05*t/{period}"
 
 
 def _add_hybrid_entries(
@@ -325,6 +345,11 @@ def check(seed: int, effort: int, features: Sequence[str] = ()) -> tuple[int, st
         abstraction = abstract(model)
     except bddsynth.ModelError:  # A constant part is undefined, or the given bound is refused.
         return 0, None
+    if model.hold > 1:  # Each duration is a plant of its own.
+        every = DrawnPairs.of_listed(abstraction, pairs := _every_pair(abstraction.model))
+        moves = every[_are_possible(abstraction.model, pairs)].by_move()
+        faults = [boxes_hold(own, effort // len(model.durations)) for own in moves]
+        return 0, next(filter(None, faults), None)
     if model.has_exit and (fault := unsafe_exit(abstraction, seed, effort // 16)[1]):
         return effort // 16, fault
     every = DrawnPairs.of_listed(abstraction, _every_pair(model))

@@ -149,6 +149,8 @@ class FlowAfterJumps:
         axis, (low, high) = self._model.states[state], bounds
         reach, room = axis.radius - axis.guard / 2, axis.edges[1] - axis.edges[0]
         is_near = (axis.edges[0] - room <= low) & (high <= axis.edges[1] + room)
+        if state in self._factor.shifted:  # Its bounds are counted from the pair's own cell.
+            is_near = (-room <= low) & (high <= room)
         count = np.where(is_near, np.maximum(np.ceil((high - low) / (2 * reach)), 1), np.nan)
         first = np.where(count > 1, low + reach, low / 2 + high / 2)
         return first, (high - low - 2 * reach) / np.maximum(count - 1, 1), count

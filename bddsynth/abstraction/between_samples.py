@@ -8,6 +8,7 @@ Where a condition spans several factors and their joint grid is large, each slic
 over the same boxes, and a pair must meet them all.
 """
 
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -17,15 +18,18 @@ from ..arrays import Array
 from ..language.expression import Expr, apply, fold, variable
 from ..model.memory import CLOCK
 from ..model.problem import Model
+from ..model.views import is_rule, move, strict, widened, without_duration
 from ..numerics.program import Bounds, Program
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
+from ..text import counted
 from .cellwise import cell_predicates, cell_predicates_within
 from .circuits import Ranges, circuit_of, flags_or_circuit, is_small
 from .exits import exit_predicates
 from .flows import FlowImager
+from .holds import HeldImager
 from .hybrid import HybridImager, needs_ways
-from .predicates import Flags, Predicate, all_of, index_from, numbers_from
+from .predicates import Flags, Predicate, all_of, any_of, index_from, numbers_from
 from .seams import inside_ranges
 from .structure import Factor, axes_in, influences, only_shifts, size_of, under_largest
 from .tile import Tile
@@ -36,14 +40,36 @@ _TILE, _LARGEST_TILE = 1 << 12, 1 << 16
 
 def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Predicate]:
     """A pair is safe when it meets all of these. They are keyed by where the file states them."""
-    at_samples = cell_predicates(model)
+    model = without_duration(model)
+    found = cell_predicates(model)
+    for number, samples in enumerate(model.durations):
+        words = f", in a move of {counted(samples, 'sample')}" if model.hold > 1 else ""
+        others = Flags((len(model.axes),), np.arange(len(model.durations)) != number)
+        for key, own in _after_the_start(strict(widened(move(model, samples))), progress).items():
+            found[key + words] = any_of([others, own]) if len(model.durations) > 1 else own
+    return found
+
+
+def upper_on_the_way(
+    model: Model, expression: Expr, pairs: Callable[[Sequence[int]], Array]
+) -> Array:
+    """Shape (slices, pairs): the most that it can be. `pairs` numbers them on some axes' grid."""
+    axes = tuple(sorted(_reads(model, expression)))
+    numbers, position = np.unique(pairs(axes), return_inverse=True)
+    memory.require(8 * SLICES * (len(numbers) + len(position)), "a cost's bounds on the way")
+    tiles = [numbers[at : at + _LARGEST_TILE] for at in range(0, len(numbers), _LARGEST_TILE)]
+    bounds = teams.Team().map(_Judge.upper, _Judge(model, axes, expression), tiles)
+    return np.hstack([np.zeros((SLICES, 0)), *bounds])[:, position]
+
+
+def _after_the_start(model: Model, progress: Reporter) -> dict[str, Predicate]:
     if not model.between_samples:
-        return at_samples | exit_predicates(model, progress)
+        return exit_predicates(model, progress)
     # The way includes its end, under the pair's input. So it covers a sample beyond an exit too.
     conditions = _conditions(model)
     keys, reads = list(conditions), [_reads(model, own) for own in conditions.values()]
     # But what is exact or measured changes at that instant.
-    on_the_way = exit_predicates(model, progress) if model.is_hybrid else {}
+    on_the_way = exit_predicates(model, progress) if model.is_hybrid or model.discrete else {}
     # Conditions share their boxes with one that reads all that they do, unless that is spread out.
     for axes, members in under_largest(reads, partial(_is_listed, model)).items():
         key = f"{' and '.join(keys[k] for k in members)} between samples"
@@ -58,14 +84,19 @@ def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Pred
         on_the_way[key] = (
             flags() if is_listed else flags_or_circuit(model, key, axes, flags, circuit)
         )
-    return at_samples | on_the_way
+    return on_the_way
 
 
 def _conditions(model: Model) -> dict[str, Expr]:
     """All that must hold of the states. Like the safe ranges, the grid bounds them."""
     clocks = [model.states[own.axis] for own in model.memory if own.kind == CLOCK]
     moving = {state.name for state in (*model.declared, *clocks)}
-    conditions = {key: c for key, c in model.safe_conditions.items() if c.variables & moving}
+    moving |= {state.name for state in model.states if model.span > 1}
+    conditions = {
+        key: own
+        for key, own in model.safe_conditions.items()
+        if own.variables & moving and not is_rule(key)
+    }
     for state in (state for state in model.declared if not (state.periodic or state.is_exact)):
         low, high = model.bounds(state)
         x, named = variable(state.name), state.name in model.safe_ranges
@@ -98,7 +129,7 @@ class _Judge:
         self.at_samples = cell_predicates_within(model, axes)
         # Each state is followed on the smallest sub-grid that moves it. Along a state that only
         # shifts the solution, one cell serves for all.
-        self.imagers: dict[Factor, FlowImager | HybridImager] = {}
+        self.imagers: dict[Factor, FlowImager | HybridImager | HeldImager] = {}
         watched = [axis for axis in axes_in(model, [condition]) if axis < n]
         self.followed_in: dict[int, Factor] = {}
         for state in sorted(watched, key=lambda state: -len(influences(model, state))):
@@ -109,9 +140,7 @@ class _Judge:
                 # What is handed over at the period's end plays no part on the way there.
                 moved = tuple(k for k in states if model.states[k].name not in model.handovers)
                 factor = Factor(moved, states, tuple(reads[len(states) :]), shifted)
-                self.imagers[factor] = (HybridImager if needs_ways(model, factor) else FlowImager)(
-                    model, factor
-                )
+                self.imagers[factor] = _imager(model, factor)
                 self.followed_in |= dict.fromkeys(states, factor)
         self.watched = [model.states[state] for state in watched]
 
@@ -181,6 +210,13 @@ class _Judge:
         holds[holds] = proved
         return holds
 
+    def upper(self, numbers: Array) -> Array:
+        """The most that the expression can be in each slice."""
+        index = index_from(self.model, self.axes, numbers)
+        ways = {factor: self._way(factor, index) for factor in self.imagers}
+        highs = [high for _, high in self._bounds(ways, index, slice(None))]
+        return np.broadcast_to(np.max(highs, axis=0), (SLICES, len(numbers)))
+
     def _way(self, factor: Factor, index: dict[int, Array]) -> "_Way":
         pairs, position = np.unique(
             numbers_from(self.model, factor.reads, index), return_inverse=True
@@ -193,6 +229,13 @@ class _Judge:
         self, ways: dict[Factor, "_Way"], index: dict[int, Array], chosen: Array | slice
     ) -> Array:
         """Whether the condition holds on all boxes of each chosen pair."""
+        proved = [low == 1 for low, _ in self._bounds(ways, index, chosen)]
+        return np.asarray(np.all(proved, axis=(0, 1)))
+
+    def _bounds(
+        self, ways: dict[Factor, "_Way"], index: dict[int, Array], chosen: Array | slice
+    ) -> Iterator[Bounds]:
+        """Of the condition, shaped (slices, pairs), on each side of the periodic seams."""
         model, values = self.model, dict[str, Bounds]()
         for axis in (axis for axis in self.axes if axis >= len(model.states)):
             values[model.axes[axis].name] = (model.axes[axis].centres[index[axis][chosen]],) * 2
@@ -203,8 +246,15 @@ class _Judge:
                     centres = model.states[state].centres[index[state][chosen]]
                     low, high = _shifted(low, high, centres)
                 values[model.states[state].name] = low, high
-        proved = [self.program(piece)[0][0] == 1 for piece in inside_ranges(self.watched, values)]
-        return np.asarray(np.all(proved, axis=(0, 1)))
+        for piece in inside_ranges(self.watched, values):
+            (low,), (high,) = self.program(piece)
+            yield low, high
+
+
+def _imager(model: Model, factor: Factor) -> FlowImager | HybridImager | HeldImager:
+    if model.span > 1:
+        return HeldImager(model, factor)
+    return HybridImager(model, factor) if needs_ways(model, factor) else FlowImager(model, factor)
 
 
 def _shifted(low: Array, high: Array, centres: Array) -> Bounds:

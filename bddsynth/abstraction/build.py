@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.problem import Model
+from ..model.views import move, widened, with_duration, without_duration
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
 from ..runtime.staffing import assemble
@@ -21,6 +22,7 @@ from .boxes import Abstraction, Branches, FactorBoxes, index_type
 from .branching import gathered, joined
 from .flows import FlowImager
 from .growth_bound import Growth
+from .holds import HeldImager, with_durations
 from .hybrid import HybridImager, needs_ways
 from .limits import check_factors
 from .maps import MapImager
@@ -47,7 +49,7 @@ class Job:
 
     @staticmethod
     def derived(model: Model, factor: Factor) -> "Job":
-        imager = imager_for(model, factor, sieve=Sieve(model, factor))
+        imager = imager_for(model, factor, sieve=None if model.recovers else Sieve(model, factor))
         return Job(model, factor, imager, OneWay(model, factor))
 
     @property
@@ -72,13 +74,19 @@ class _Result:
 
 def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
     """The boxes are computed from `plant_alone`, so they cannot depend on anything else."""
-    plant = plant_alone(model)
-    factors = find_factors(plant)
-    check_factors(plant, factors)
-    results = _of_factors(plant, factors, progress, uncut=False)
+    plant = plant_alone(without_duration(model))
+    factors = find_factors(with_duration(plant))
+    check_factors(with_duration(plant), factors)
+    own = find_factors(plant) if plant.hold > 1 else factors
+    by_move = [
+        _of_factors(widened(move(plant, samples)), own, progress, uncut=False)
+        for samples in plant.durations
+    ]
+    results = [result for own in by_move for result in own]
+    parts = ([own[k].boxes for own in by_move] for k in range(len(factors)))
     return Abstraction(
-        model,
-        tuple(result.boxes for result in results),
+        with_duration(model),
+        tuple(map(with_durations, factors, parts)),
         "derived" if model.growth_bound is None else "given",
         sum(result.unenclosed for result in results),
         tuple(dict.fromkeys(entry for result in results for entry in result.raised)),
@@ -120,6 +128,8 @@ def imager_for(
     model: Model, factor: Factor, growth: Growth | None = None, *, sieve: Sieve | None = None
 ) -> Imager:
     """What bounds a factor's successors. `growth` replaces the model's own growth bound."""
+    if model.span > 1:
+        return HeldImager(model, factor)
     if needs_ways(model, factor):
         return HybridImager(model, factor)
     system = Subsystem.of(model, factor)

@@ -6,10 +6,11 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..language.expression import Expr
+from ..language.expression import Expr, conjuncts
 from ..model import grid
 from ..model.grid import Axis, StateAxis, limit_indices
 from ..model.problem import Model
+from ..model.views import strict
 from ..numerics.program import Program
 from ..runtime import memory
 from .circuits import Ranges, circuit_of, flags_or_circuit
@@ -20,7 +21,6 @@ __all__ = [
     "Predicate",
     "cell_predicates",
     "cell_predicates_within",
-    "conjuncts",
     "region_predicates",
     "surely",
     "upper_bounds",
@@ -62,7 +62,7 @@ def _cell_predicates(model: Model) -> Mapping[str, Predicate]:
             predicates[f"states.{state.name}.limits"] = Flags(
                 (k,), (first <= index) & (index <= last)
             )
-    for key, condition in model.safe_conditions.items():
+    for key, condition in strict(model).safe_conditions.items():
         predicates[key] = surely(model, condition, key)
     return predicates
 
@@ -70,18 +70,6 @@ def _cell_predicates(model: Model) -> Mapping[str, Predicate]:
 def region_predicates(model: Model, region: Expr, key: str = "goal") -> list[Predicate]:
     """A cell is in the region when it meets all of these. Each has a small grid of its own."""
     return [surely(model, part, key) for part in conjuncts(region)]
-
-
-def conjuncts(condition: Expr) -> list[Expr]:
-    """The conditions that `and` joins."""
-    parts, stack = [], [condition]
-    while stack:
-        part = stack.pop()
-        if part.op == "min":
-            stack += part.args
-        else:
-            parts.append(part)
-    return parts
 
 
 def surely(model: Model, condition: Expr, key: str = "a condition") -> Predicate:

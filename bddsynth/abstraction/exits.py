@@ -33,7 +33,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..language.expression import Expr
+from ..language.expression import Expr, conjuncts
 from ..model import grid
 from ..model.grid import StateAxis
 from ..model.problem import Model
@@ -42,7 +42,7 @@ from ..runtime import memory
 from ..runtime.progress import Progress, Reporter, silent
 from .boxes import FactorBoxes
 from .build import uncut_boxes
-from .cellwise import cell_predicates, conjuncts, surely
+from .cellwise import cell_predicates, surely
 from .circuits import Ranges, circuit_of, flags_or_circuit
 from .predicates import Flags, Index, Predicate, all_of, any_of, index_from, numbers_from
 from .seams import inside_ranges

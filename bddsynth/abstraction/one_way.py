@@ -26,6 +26,7 @@ class OneWay:
             axis, change = model.states[state], model.dynamics[state]
             if not (
                 axis.measurement_error
+                or model.span > 1
                 or axis.is_exact
                 or axis.stands_for
                 or axis.name in model.updates

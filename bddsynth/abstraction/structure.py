@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, wraps
 from typing import TypeVar
 from weakref import WeakKeyDictionary
@@ -12,6 +12,7 @@ from ..language.calculus import increment, jacobian
 from ..language.expression import ZERO, Expr, apply, dot, number, substitute, variable, walk
 from ..model.grid import shape
 from ..model.problem import Disturbance, Model
+from ..model.views import move, without_duration
 
 T = TypeVar("T")
 
@@ -69,6 +70,10 @@ class Factor:
 
 
 def find_factors(model: Model) -> list[Factor]:
+    if model.hold > 1:  # Those of the longest move serve for all.
+        duration = (len(model.axes) - 1,) if model.origin else ()
+        longest = find_factors(move(without_duration(model), model.hold))
+        return [replace(own, inputs=own.inputs + duration) for own in longest]
     n = len(model.states)
     shifting = {state for state in range(n) if only_shifts(model, state)}
     gridded = cache(lambda axes: axes - shifting)
@@ -177,8 +182,9 @@ def influences(model: Model, state: int) -> frozenset[int]:
 def _by_dynamics(model: Model) -> Sequence[frozenset[int]]:
     """A state that is handed over has its new value only at the period's end."""
     names = [state.name for state in model.states]
+    on_the_way = model.handovers if model.span > 1 else model.updates
     links = (
-        axes_in(model, [rate, model.updates.get(name, ZERO)])
+        axes_in(model, [rate, on_the_way.get(name, ZERO)])
         for name, rate in zip(names, model.dynamics, strict=True)
     )
     return [
@@ -200,7 +206,7 @@ def influences_on_radius(model: Model) -> Sequence[frozenset[int]]:
 
 def _closures(model: Model, links: Sequence[Collection[int]]) -> list[frozenset[int]]:
     """In continuous time, influence passes along the links within one period."""
-    if model.discrete:
+    if model.discrete and model.span == 1:
         return [frozenset({state, *own}) for state, own in enumerate(links)]
     closures: list[frozenset[int]] = []
 

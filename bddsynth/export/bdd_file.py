@@ -18,7 +18,7 @@ from .relation import LEG, Relation, Subject, controller_of, leg_axes
 
 def write_dddmp(subject: Subject, path: Path) -> list[Path]:
     controller = controller_of(subject)
-    model, encoding, diagram = controller.model, controller.encoding, controller.legs[0].allowed
+    model, encoding, diagram = controller.game, controller.encoding, controller.legs[0].allowed
     axes, n = model.axes, len(model.states)
     if isinstance(subject, Controller) and len(controller.legs) > 1:
         axes = (*model.states, *leg_axes(model), *model.inputs)

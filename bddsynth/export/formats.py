@@ -66,7 +66,17 @@ def write_export(subject: Subject, format: str, path: PathLike) -> Exported:
     if format == "c":
         return Exported(*write_c(subject, path))
     written = _WRITERS[format](subject, path)
-    if (model := controller_of(subject).model).memory:
+    model = controller_of(subject).model
+    if model.hold > 1:
+        how = (
+            "has its duration as a last input"
+            if len(model.durations) > 1
+            else "is for the whole hold"
+        )
+        warnings.warn(f"In the format {format}, each input {how}. Keep it that long.", stacklevel=1)
+    if model.recovers:
+        warnings.warn(f"The format {format} leaves the way back out. c has it.", stacklevel=1)
+    if model.memory:
         names = ", ".join(model.states[own.axis].name for own in model.memory)
         warnings.warn(
             f"The format {format} has the controller's memory as further states: {names}. Its "

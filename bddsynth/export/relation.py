@@ -36,7 +36,7 @@ class Relation:
     @staticmethod
     def of(subject: Subject) -> "Relation":
         controller = controller_of(subject)
-        model, pairs = controller.model, controller.listing.pairs
+        model, pairs = controller.game, controller.listing.pairs
         by_leg = leg_axes(model)
         if isinstance(subject, Controller):
             own = controller.listing.all_pairs
@@ -63,7 +63,7 @@ class Relation:
 
     @property
     def input_axes(self) -> tuple[InputAxis, ...]:
-        return self.controller.model.inputs
+        return self.controller.game.inputs
 
     @property
     def points(self) -> Array:

@@ -37,7 +37,7 @@ def write_csv(subject: Subject, path: Path) -> list[Path]:
 
 def write_npz(subject: Subject, path: Path) -> list[Path]:
     controller = controller_of(subject)
-    model, pairs = controller.model, controller.listing.pairs
+    model, pairs = controller.game, controller.listing.pairs
     arrays: dict[str, Any] = {
         "state_names": grid.labels_of(model.states),
         "input_names": [axis.name for axis in model.inputs],

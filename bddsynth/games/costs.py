@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..abstraction.between_samples import upper_on_the_way
 from ..abstraction.cellwise import upper_bounds
+from ..abstraction.held_maps import samples_in
 from ..abstraction.structure import axes_in
 from ..arrays import Array
 from ..errors import ModelError
-from ..language.expression import Expr, evaluate, total
+from ..language.expression import Expr, apply, evaluate, substitute, total, variable
 from ..language.parser import previous
 from ..model import grid
 from ..model.grid import Axis, InputAxis
 from ..model.problem import Combination, Model
+from ..model.views import move, widened
 from ..numerics.matrices import sum_up
+from ..numerics.program import Program
 from ..runtime import memory
 from ..synthesis.pairs import Pairs
 
@@ -86,8 +91,48 @@ def resolve(model: Model, pairs: Pairs, name: str) -> Expr:
 def tabulate(
     model: Model, pairs: Pairs, name: str, cost: Expr, judge: Judge | None = None
 ) -> CostTable:
-    """The most that `cost` can be on each widened cell, or what `judge` makes of it."""
-    judge = judge or upper_bounds
+    """The most that `cost` can be on each widened cell, or what `judge` makes of it.
+
+    A move that is held pays at each of its samples: the sum, or in the long run the mean.
+    """
+    if model.hold == 1:
+        return _of_one_sample(model, pairs, name, cost, judge or upper_bounds)
+    if judge:
+        return _of_one_sample(model, pairs, name, over_a_hold(model, cost), judge)
+    first = _of_one_sample(model, pairs, name, cost, upper_bounds)
+    way = widened(move(model, model.hold))
+    bounds = upper_on_the_way(way, _while_held(model, cost), partial(pairs.numbers_on, model))
+    later = samples_in(model.hold, len(bounds)) - np.eye(len(bounds))[0]
+    pair = first.pair
+    for samples, bound in zip(later[later > 0], bounds[later > 0], strict=True):
+        pair = sum_up(pair, _rounded_up("mul", bound, samples))
+    if len(pair):
+        check_size(name, float(np.abs(pair).max()), " while an input is held")
+    if model.goal.has_totals:
+        return first._replace(pair=pair)
+    pair, change = (_rounded_up("div", own, model.hold) for own in (pair, first.change))
+    return CostTable(pair, change, first.kind)
+
+
+def over_a_hold(model: Model, cost: Expr) -> Expr:
+    """An estimate of what a move costs, from its first sample."""
+    if model.hold == 1:
+        return cost
+    summed = cost + (model.hold - 1) * _while_held(model, cost)
+    return summed if model.goal.has_totals else 1 / model.hold * summed
+
+
+def _while_held(model: Model, cost: Expr) -> Expr:
+    """After a move's first sample, the input is also the previous one."""
+    return substitute([cost], {previous(a.name): variable(a.name) for a in model.inputs})[0]
+
+
+def _rounded_up(op: str, values: Array, operand: float) -> Array:
+    program = Program([apply(op, variable("x"), operand)], points=["x"])
+    return np.asarray(program({"x": (values, values)})[1][0])
+
+
+def _of_one_sample(model: Model, pairs: Pairs, name: str, cost: Expr, judge: Judge) -> CostTable:
     earlier = [InputAxis(previous(axis.name), axis.values) for axis in model.inputs]
     remembered = {axis.name for axis in earlier}
     terms = list(_terms(cost))
@@ -175,6 +220,6 @@ def _divisor(model: Model, pairs: Pairs, name: str, cost: Expr) -> float:
     memory.require(48 * len(cells) * model.input_count, f"the maximum of cost {name}")
     inputs = np.arange(model.input_count)
     every = Pairs.of(np.repeat(cells, len(inputs)), np.tile(inputs, len(cells)))
-    table = tabulate(model, every, name, cost)
+    table = _of_one_sample(model, every, name, cost, upper_bounds)
     largest = (table.pair + table.change.max(axis=2)[table.kind[every.rows], every.inputs]).max()
     return float(largest) if largest > _NOTHING else 1.0

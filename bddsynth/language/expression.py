@@ -165,6 +165,18 @@ def fold(op: str, operands: Iterable[Expr]) -> Expr:
     return reduce(lambda a, b: apply(op, a, b), operands)
 
 
+def conjuncts(condition: Expr) -> list[Expr]:
+    """The conditions that `and` joins."""
+    parts, stack = [], [condition]
+    while stack:
+        part = stack.pop()
+        if part.op == "min":
+            stack += part.args
+        else:
+            parts.append(part)
+    return parts
+
+
 def walk(roots: Iterable[Expr]) -> list[Expr]:
     """Every subexpression once, arguments before their users, in depth-first order."""
     order: dict[Expr, None] = {}

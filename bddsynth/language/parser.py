@@ -55,11 +55,13 @@ class Scope:
     raised: Collection[str] = ()  # The names that are declared with raised letters.
     tables: Mapping[str, Table] = field(default_factory=dict)  # They are used as functions.
     exact: Collection[str] = ()  # The variables besides the inputs that take finitely many values.
+    continuous: Collection[str] = ()  # The inputs that do not.
 
     def are_finite(self, variables: frozenset[str]) -> bool:
         """Whether each takes finitely many values, which are decimals to the user."""
-        names = (name.removeprefix("prev(").removesuffix(")") for name in variables)
-        return all(name in self.inputs or name in self.exact for name in names)
+        names = {name.removeprefix("prev(").removesuffix(")") for name in variables}
+        are_listed = all(name in self.inputs or name in self.exact for name in names)
+        return are_listed and names.isdisjoint(self.continuous)
 
     def is_one_name(self, word: str, base: str) -> bool:
         """Whether ``xⁿ``, with the `word` xn and the `base` x, is a name and not a power."""

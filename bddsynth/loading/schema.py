@@ -10,6 +10,7 @@ from ..language.parser import Scope
 from ..model.grid import InputAxis
 from ..model.periodicity import made_periodic
 from ..model.problem import Model
+from ..model.views import VIEWS
 from . import (
     schema_axes,
     schema_costs,
@@ -23,13 +24,14 @@ from . import (
 )
 from .consistency import check_periodicity, check_ranges, check_signals, check_updates
 from .entry import Entry
+from .schema_holds import with_hold
 from .schema_tables import with_tables
 
 FORMAT = 1
 _OPTIONAL = (
     *("format", "name", "description", "sampling_time", "time", "parameters", "definitions"),
     *("inputs", "disturbances", "dynamics", "linear", "growth_bound"),
-    *("safe", "goal", "costs", "scenarios", "tables", "clock", "updates"),
+    *("safe", "goal", "costs", "scenarios", "tables", "clock", "updates", "hold"),
 )
 
 
@@ -87,6 +89,7 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
         safe_ranges=safe.ranges,
         safe_conditions=safe.conditions,
         between_samples=safe.between_samples,
+        recovers=safe.recovers,
         goal=schema_sets.goal(optional("goal", {}), named, of_states),
         costs=schema_costs.costs(optional("costs", {}), states, inputs, of_pairs),
         scenarios={},
@@ -105,14 +108,22 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
             for name, entry in optional("scenarios", {}).table().items()
         },
     )
+    model = with_hold(model, optional("hold", 1))
     check_ranges(model)
     check_signals(model)
     check_updates(model)
     return model
 
 
+def _made_again(document: Mapping[str, Any], views: tuple[tuple[Any, ...], ...]) -> Model:
+    model = model_from_document(document)
+    for name, *details in views:
+        model = VIEWS[name](model, *details)
+    return model
+
+
 # A model travels to a worker as its tables, since expressions are shared within one process only.
-copyreg.pickle(Model, lambda model: (model_from_document, (model.document,)))
+copyreg.pickle(Model, lambda model: (_made_again, (model.document, model.views)))
 
 
 def read_names(root: Entry) -> tuple[Scope, tuple[InputAxis, ...]]:
@@ -137,6 +148,7 @@ def read_names(root: Entry) -> tuple[Scope, tuple[InputAxis, ...]]:
     exact = {*listed, *(variables - entries.keys())}
     exact |= {name for name, entry in declared["states"].items() if schema_exact.is_exact(entry)}
     scope = replace(scope, parameters={**scope.parameters, **labels}, exact=exact)
+    scope = replace(scope, continuous={axis.name for axis in inputs if axis.continuous})
     widest = replace(scope, variables=variables, inputs=declared["inputs"], has_previous=True)
     definitions = schema_names.definitions(declared["definitions"], widest)
     return replace(scope, definitions=definitions), inputs

@@ -16,7 +16,7 @@ MAX_AXIS_VALUES = 2**15 - 1  # Of an input.
 MAX_AXES = 10_000
 
 
-TIMING = ("delay", "dwell", "max_change")  # The keys of an input that `schema_memory` reads.
+_OF_ANY_INPUT = ("continuous", "delay", "dwell", "max_change")
 _EXITS = {"low": (True, False), "high": (False, True), "both": (True, True)}
 
 
@@ -56,12 +56,28 @@ def _periodic(axis: StateAxis, fields: dict[str, Entry]) -> StateAxis:
 
 
 def input_axis(name: str, entry: Entry) -> InputAxis:
-    fields = entry.fields([], ["values", "range", "step", "count", "unit", *TIMING])
+    fields = entry.fields([], ["values", "range", "step", "count", "unit", *_OF_ANY_INPUT])
+    axis = _input_values(name, entry, fields)
+    if not ("continuous" in fields and fields["continuous"].flag()):
+        return axis
+    if "values" in fields or axis.size < 2:
+        raise fields["continuous"].error(
+            "needs a range, with a step or a count of 2 values or more"
+        )
+    if "dwell" in fields:
+        raise fields["dwell"].error("is for an input with distinct values; remove continuous")
+    low, high = fields["range"].range()
+    slew = fields["max_change"].positive(or_zero=True) if "max_change" in fields else math.inf
+    ends = min(low, axis.values[0]), max(high, axis.values[-1])
+    return replace(axis, continuous=ends, slew=slew)
+
+
+def _input_values(name: str, entry: Entry, fields: dict[str, Entry]) -> InputAxis:
     if "values" in fields:
         if fields.keys() & {"range", "step", "count"}:
             raise entry.error("give either values, or range and step, but not both")
         return listed(name, fields["values"], unit(fields))
-    low, high = entry.fields(["range"], ["step", "count", "unit", *TIMING])["range"].range()
+    low, high = entry.fields(["range"], ["step", "count", "unit", *_OF_ANY_INPUT])["range"].range()
     if _spacing(entry, fields, "count") == "count":
         last = _count(fields, "count", 2, MAX_AXIS_VALUES) - 1
         inner = tidy(np.array([(low * (last - k) + high * k) / last for k in range(1, last)]))

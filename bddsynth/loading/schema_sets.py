@@ -14,17 +14,20 @@ class SafeSet(NamedTuple):
     ranges: dict[str, tuple[float, float]]  # Of states.
     conditions: dict[str, Expr]  # Whatever else must hold.
     between_samples: bool
+    recovers: bool
 
 
 def safe_set(entry: Entry, states: Sequence[StateAxis], scope: Scope, discrete: bool) -> SafeSet:
     axes = {state.name: state for state in states}
-    ranges, conditions, between_samples = {}, {}, False
-    keys = [*scope.variables, "constraints", "avoid", "between_samples"]
+    ranges, conditions, between_samples, recovers = {}, {}, False, False
+    keys = [*scope.variables, "constraints", "avoid", "between_samples", "recover"]
     for name, field in entry.table(keys).items():
         if name in axes and not (axes[name].periodic or axes[name].is_exact):
             ranges[name] = field.range(open_ends=True)
         elif name in scope.variables:
             conditions[field.key] = _within(name, field, axes, scope)
+        elif name == "recover":
+            recovers = field.flag()
         elif name == "between_samples":
             between_samples = field.flag()
             if between_samples and discrete:
@@ -33,7 +36,7 @@ def safe_set(entry: Entry, states: Sequence[StateAxis], scope: Scope, discrete: 
             for item in field.items() if isinstance(field.value, list) else [field]:
                 region = _region(item, axes, scope)
                 conditions[item.key] = region if name == "constraints" else apply("le", region, 0.5)
-    return SafeSet(ranges, conditions, between_samples)
+    return SafeSet(ranges, conditions, between_samples, recovers)
 
 
 def goal(entry: Entry, states: Sequence[StateAxis], scope: Scope) -> Goal:

@@ -3,8 +3,8 @@
 from .problem import Model
 
 
-def claim(model: Model, most_steps: int | None = None) -> str:
-    """`most_steps` bounds the way to the goal, or any one round of it."""
+def claim(model: Model, most_steps: int | None = None, way_back: int | None = None) -> str:
+    """`most_steps` bounds the way to the goal, or any one round, and `way_back` the recovery."""
     when = "at every sampling instant; nothing is claimed between samples"
     if model.discrete:
         when = "at every step"
@@ -13,6 +13,14 @@ def claim(model: Model, most_steps: int | None = None) -> str:
     sentences = [f"From the winning set, the plant stays in its safe set {when}."]
     if model.goal.regions:
         sentences += _of_goal(model, "" if most_steps is None else f" within {most_steps:,} steps")
+    if model.hold > 1:
+        how = "for" if len(model.durations) == 1 else "for up to"
+        sentences.append(f"An input is held {how} {model.hold:,} steps.")
+    if way_back is not None:
+        sentences.append(
+            f"From a state that recovers, it is in the winning set within {way_back:,} steps; "
+            "until then, no bound on the states is claimed."
+        )
     if exits := _exits(model):
         sentences.append(f"The claim ends if it leaves the grid at {' or '.join(exits)}.")
         sentences.append("The first sample beyond is still in the safe set.")
@@ -31,6 +39,8 @@ def _of_goal(model: Model, within: str) -> list[str]:
         case _:
             where = "its region" if count == 1 else f"its {count} regions in turn,"
             what = f"It visits {where} again and again{within and ', each round' + within}."
+    if model.hold > 1 and model.goal.has_totals:
+        return [what, "Regions are judged where a hold ends."]
     return [what] if model.discrete else [what, "Regions are judged at the samples only."]
 
 

@@ -197,10 +197,30 @@ class InputAxis:
     labels: tuple[str, ...] = field(default=(), compare=False)  # The values' names, if any.
     #: The range and the step, if the file gives those.
     spaced: tuple[float, float, float] | None = field(default=None, compare=False)
+    #: If any value in a range may be applied, that range. The values then rise in equal steps.
+    continuous: tuple[float, float] | None = None
+    slew: float = math.inf  # The most that a continuous one may move in a period.
 
     @property
     def size(self) -> int:
         return len(self.values)
+
+    @cached_property
+    def intervals(self) -> Array:
+        """Shape (2, values): the ends of what each value stands for."""
+        if self.continuous is None:
+            return np.array([self.centres] * 2)
+        half, middles = (
+            (self.values[1] - self.values[0]) / 2,
+            self.centres[:-1] / 2 + self.centres[1:] / 2,
+        )
+        edges = np.r_[self.values[0] - half, middles, self.values[-1] + half].clip(*self.continuous)
+        return np.array([edges[:-1], edges[1:]])
+
+    @property
+    def guard(self) -> float:
+        """More than rounding can shift the end of an interval."""
+        return max(1e-6 * self.tolerance, max(map(abs, self.values)) * 2.0**-44)
 
     @cached_property
     def centres(self) -> Array:
@@ -217,8 +237,14 @@ class InputAxis:
 
     def index(self, value: float) -> int | None:
         """The position of `value` among the values, or None if it is not one of them."""
-        nearest = int(np.abs(self.centres - value).argmin())
-        return nearest if abs(self.values[nearest] - value) <= self.tolerance else None
+        (place,) = self.places(np.array([value])).tolist()
+        return None if place < 0 else place
+
+    def places(self, values: Array) -> Array:
+        """The same for many, with -1 for None."""
+        places = nearest_places(self.centres, values)
+        gaps = np.abs(np.clip(values, *self.intervals[:, places]) - values)
+        return np.where(gaps <= self.tolerance, places, -1)
 
 
 Axis = StateAxis | InputAxis

@@ -127,6 +127,21 @@ class Model:
     updates: Mapping[str, Expr] = field(default_factory=dict)
     #: and the next value of each state that is not the file's, given the values before the jump.
     handovers: Mapping[str, Expr] = field(default_factory=dict)
+    durations: tuple[int, ...] = (1,)  # The numbers of samples for which an input may be held.
+    recovers: bool = False  # Whether a way back to the winning set is wanted.
+    # The rest is for `model.views`.
+    span: int = 1  # The samples in one step.
+    origin: "Model | None" = field(default=None, compare=False)  # If a duration was added to it.
+    views: tuple[tuple[Any, ...], ...] = field(default=(), compare=False)
+
+    @cached_property
+    def made(self) -> dict[tuple[Any, ...], "Model"]:
+        """The views of it so far."""
+        return {}
+
+    @property
+    def hold(self) -> int:
+        return self.durations[-1]
 
     @cached_property
     def observed(self) -> tuple[StateAxis, ...]:

@@ -54,9 +54,8 @@ def input_indices(model: Model, inputs: Array, what: str = "the previous input")
     """Rows of values as rows of indices."""
     index = np.zeros(inputs.shape, dtype=np.int64)
     for k, axis in enumerate(model.inputs):
-        index[:, k] = grid.nearest_places(axis.centres, inputs[:, k])
-    tolerances = [axis.tolerance for axis in model.inputs]
-    known = (np.abs(grid.values_at(model.inputs, index) - inputs) <= tolerances).all(axis=1)
+        index[:, k] = axis.places(inputs[:, k])
+    known = (index >= 0).all(axis=1)
     if not known.all():
         given = grid.describe(model.inputs, inputs[known.argmin()])
         raise InputError(f"{what} ({given}) is not one of the model's")

@@ -9,6 +9,7 @@ from ..model.grid import ExactAxis, StateAxis
 from ..runtime.kernels import in_chunks, kernel, leaf_kernel
 
 ON_GRID, OFF_GRID, LEFT = range(3)  # LEFT is beyond an exit.
+NO_CELL, HAS_LEFT = -OFF_GRID, -LEFT  # In place of a cell's number.
 STEP, ORIGIN, FIRST, SIZE, LOW, PERIOD, LOWEST, HIGHEST, MARGIN, EXIT_LOW, EXIT_HIGH = range(11)
 #: Of an exact state: how near a value must be, whether their gaps differ, and the first value.
 NEAR, IS_UNEVEN, VALUES = range(11, 14)

@@ -46,6 +46,7 @@ def plant_of(model: Model, signals: tuple[Expr, ...] = ()) -> Plant:
         jumps=compiled(jumps, names) if model.updates else 0,
         handovers=compiled(handovers, names) if handovers else 0,
         handed=len(handovers),
+        repeats=model.span,
     )
 
 
@@ -135,7 +136,15 @@ def workspace(plant: Plant, states: int, inputs: int) -> Workspace:
 
 @leaf_kernel
 def advance(plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float) -> None:
-    """Move `x` on by one period."""
+    """Move `x` on by one step."""
+    for sample in range(plant.repeats):
+        _one_period(plant, work, x, u, held, time + sample * plant.period)
+
+
+@leaf_kernel
+def _one_period(
+    plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float
+) -> None:
     n, values = len(x), work.values
     for k in range(len(u)):
         values[n + k] = u[k]

@@ -19,6 +19,7 @@ class Plant(NamedTuple):
     jumps: int = 0  # Compiled: all states after the jump at a sample; 0 if none jumps.
     handovers: int = 0  # Compiled: the next values of the last `handed` states.
     handed: int = 0
+    repeats: int = 1  # The periods in one step.
 
 
 class Workspace(NamedTuple):

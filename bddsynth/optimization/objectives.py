@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..errors import InputError, NoControllerError, unknown
 from ..model.problem import Model
 from ..policies.cost_games import CostGames
 from ..policies.criterion import DISCOUNTS, Criterion, Discount, read_discount
@@ -14,6 +14,7 @@ from ..policies.solution import Route, Solution
 from ..runtime.progress import Reporter, silent
 from ..synthesis.controller import Controller, checked
 from ..synthesis.listing import BYTES_PER_PAIR
+from ..synthesis.solving import paced_controller
 from . import long_run, routes
 
 _ARENA_BYTES_PER_PAIR = 160  # The listing and the arena. A game takes more.
@@ -77,6 +78,10 @@ def out_of_reach(controller: Controller, criteria: Sequence[Criterion]) -> str |
     """Why these games cannot be solved, if that is plain before any work."""
     if not criteria:
         return None
+    try:
+        controller = paced_controller(controller)
+    except NoControllerError as error:
+        return str(error).rstrip(".")
     costs = (controller.model.costs[own.cost] for own in criteria if own.objective == "worst")
     by_rank = sum(routes.follows_ranks(controller, cost) for cost in costs) == len(criteria)
     return controller.listing.obstacle(BYTES_PER_PAIR if by_rank else _ARENA_BYTES_PER_PAIR)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
+from ..games.costs import over_a_hold
 from ..numerics.plant import Plant, workspace
 from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion
@@ -59,8 +60,9 @@ def improved(
     the best few are tried.
     """
     random, table = np.random.default_rng(_SEED), tables[0].copy()
-    device = Device.of(games.controller, games.true_cost(criterion.cost), Rule(table[None]))
-    plant, weights = games.plant((), tolerance=1e-2), _weights(criterion.discount or 0)
+    cost_of_move = over_a_hold(games.model, games.true_cost(criterion.cost))
+    device = Device.of(games.controller, cost_of_move, Rule(table[None]))
+    plant, weights = games.plant(None, tolerance=1e-2), _weights(criterion.discount or 0)
 
     def average(batch: _Batch) -> float:
         in_chunks(_run_batch, _RUNS, plant, device, batch, grain=16)

@@ -32,7 +32,8 @@ def follows_ranks(controller: Controller, cost: Expr | Combination) -> bool:
     """Whether the ranks solve the game. Those of an imported controller need not be the least."""
     goal = controller.model.goal
     is_constant = isinstance(cost, Expr) and cost.op == "number" and cost.value > 0
-    return is_constant and goal.legs == 1 and goal.ends and not controller.imported
+    is_plain = controller.model.hold == 1 and not controller.imported
+    return is_constant and goal.legs == 1 and goal.ends and is_plain
 
 
 def likely_route(games: CostGames, criterion: Criterion, progress: Reporter) -> Route:

@@ -19,12 +19,14 @@ from ..language.expression import Expr
 from ..model import grid
 from ..model.problem import Model, Scenario, Situation
 from ..model.signals import calm_signals
-from ..model.situations import fresh_memory
+from ..model.situations import fresh_memory, idle_input
+from ..model.views import move, paced
 from ..numerics.plant import Plant, plant_of, refined
 from ..runtime.progress import Reporter
 from ..synthesis.controller import Controller
 from ..synthesis.nearest import squared_gaps, state_at
 from ..synthesis.ranks import LOST, pairs_below
+from ..synthesis.solving import paced_controller
 from .options import Options
 
 T = TypeVar("T")
@@ -34,10 +36,19 @@ CENTRE = "centre"  # The scenario that stands in where the model has no usable o
 
 class CostGames:
     def __init__(self, controller: Controller) -> None:
-        self.controller, self.model = controller, controller.model
+        self._whole = controller
         self._of_cost: tuple[str, dict[object, Any]] = ("", {})
         self.batches: dict[int, Any] = {}  # The rollouts' random runs, which serve every cost.
-        self._plants: dict[tuple[tuple[Expr, ...], float], Plant] = {}
+        self._plants: dict[tuple[tuple[Expr, ...] | None, float], Plant] = {}
+
+    @cached_property
+    def controller(self) -> Controller:
+        """With holds, the one that decides at the longest."""
+        return paced_controller(self._whole)
+
+    @property
+    def model(self) -> Model:
+        return paced(self._whole.model)
 
     @staticmethod
     def of(controller: Controller) -> "CostGames":
@@ -45,7 +56,7 @@ class CostGames:
         return _in_use.setdefault(controller, CostGames(controller))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CostGames, (self.controller,)  # Without what was computed.
+        return CostGames, (self._whole,)  # Without what was computed.
 
     @cached_property
     def options(self) -> Options:
@@ -77,7 +88,10 @@ class CostGames:
                 controller.listing.row_of(scenario.state, f"the start of scenario {name!r}")
                 usable[name] = scenario
             except OutsideWinningSetError as error:
-                warnings.warn(f"{error} The scenario is left out.", stacklevel=1)
+                note = f"{error} The scenario is left out."
+                if controller.recovery and controller.recovery.contains(scenario.state):
+                    note = f"Scenario {name!r} has no figures, since its start must first recover."
+                warnings.warn(note, stacklevel=1)
         if not usable:
             name = CENTRE
             while name in self.model.scenarios:
@@ -99,17 +113,33 @@ class CostGames:
         ]
         return np.array(nodes).T
 
-    def plant(self, signals: tuple[Expr, ...], tolerance: float) -> Plant:
-        """Integrated to `tolerance` cells in each step, on a sample of the safe pairs."""
-        model, pairs = self.model, self.controller.listing.pairs
+    def plant(self, signals: tuple[Expr, ...] | None, tolerance: float) -> Plant:
+        """Integrated to `tolerance` cells in each step, on a sample of the safe pairs.
+
+        With None for the signals, a step is a whole move, under disturbances that are given.
+        """
+        model = move(self.model, self.model.hold) if signals is None else self.model
+        pairs, key, signals = self.controller.listing.pairs, (signals, tolerance), signals or ()
         if not len(pairs):
             return plant_of(model, signals)
         sample = np.linspace(0, len(pairs) - 1, 200).astype(np.int64)
         states = grid.points(model.states, pairs.cells[pairs.rows[sample]]).T
         inputs = model.input_values[pairs.inputs[sample]]
-        if (key := (signals, tolerance)) not in self._plants:
+        if key not in self._plants:
             self._plants[key] = refined(plant_of(model, signals), model, states, inputs, tolerance)
         return self._plants[key]
+
+    @cached_property
+    def way_back(self) -> Array:
+        """For each cell: if it recovers, the number of an input, and else -1. Empty if none can."""
+        if (recovery := self.controller.recovery) is None:
+            return np.zeros(0, dtype=np.int16)
+        pairs, model = recovery.listing.pairs, self.model
+        efforts = ((model.input_values - idle_input(model)) ** 2).sum(axis=1)[pairs.inputs]
+        least = np.lexsort((efforts, pairs.rows))[pairs.offsets[:-1][np.diff(pairs.offsets) > 0]]
+        table = np.full(model.cell_count, -1, dtype=np.int16)
+        table[pairs.cells[pairs.rows[least]]] = pairs.inputs[least]
+        return table
 
     def true_cost(self, name: str) -> Expr:
         return self.kept(

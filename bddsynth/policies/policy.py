@@ -14,7 +14,19 @@ from ..model.points import Batch, Point, as_batch
 from ..model.problem import Situation
 from ..model.situations import Past, as_situation, input_indices, memory_after, with_memory
 from .cost_games import CostGames
-from .rule import ARRIVED, CREDIT, LEG, OUTSIDE, ROUNDS, Rule, decide_all, have_arrived
+from .rule import (
+    ARRIVED,
+    CREDIT,
+    IS_RECOVERING,
+    IS_THERE,
+    LEG,
+    MEMORY,
+    OUTSIDE,
+    ROUNDS,
+    Rule,
+    decide_all,
+    have_arrived,
+)
 from .solution import Route, Solution
 
 #: The most credit that can be saved, in ordinary costs. The guarantee holds for any.
@@ -47,9 +59,12 @@ class Policy:
         The number of the region that it is heading for, from 0, and a patrol's finished rounds.
     arrived : bool
         Whether the plant has reached its last region or its core, or has finished a round.
+    recovering : bool
+        Whether the last input was one of the way back to the winning set.
     batch : object or None
-        The same four for each row of the last batch. A batch of the same length carries on from
-        them. Any other starts from the memory above, which batches leave alone.
+        `credit`, `leg`, `rounds` and `arrived` for each row of the last batch. A batch of the same
+        length carries on from them. Any other starts from the memory above, which batches leave
+        alone.
     """
 
     def __init__(self, games: CostGames, solution: Solution | Route) -> None:
@@ -62,6 +77,8 @@ class Policy:
         self.leg, self.rounds, self.arrived = 0, 0, False
         self.batch: BatchMemory | None = None
         self._past = self._batch_past = Past.fresh(games.model)
+        self._holds = self._batch_holds = np.zeros((1, MEMORY - IS_THERE))  # The end of a memory.
+        self.recovering = False
 
     def __call__(self, state: Point, previous_input: Point | None = None) -> Array:
         """The input to apply, as one value for each of the model's inputs.
@@ -69,7 +86,7 @@ class Policy:
         `previous_input` may be left out if the cost ignores it. A 2-D array is a batch, one state
         a row. Once `reach` has arrived nothing is claimed, and the previous input is given back.
 
-        With a clock, `delay`, `dwell` or `max_change`, call it once in every sample. It then keeps
+        With `hold`, a clock or rules on inputs, call it once in every sample. It then keeps
         its own inputs, and `previous_input` is needed at most in the first call.
 
         Raises
@@ -79,14 +96,14 @@ class Policy:
         """
         controller, model = self.controller, self.controller.model
         states, past = as_batch(model.observed, state, column=True), self._past
-        if model.memory:
+        if keeps_inputs := bool(model.memory) or model.hold > 1:
             past = self._batch_past if self._carries_on(states) else past
             if previous_input is not None:
                 past = past.told(model, as_batch(model.inputs, previous_input, like=states).points)
             states = with_memory(model, states, past.memory)
             previous_input = np.broadcast_to(past.inputs, (len(states.points), len(model.inputs)))
-        memories, rows = self._memories(states), controller.listing.rows_at(states.points)
-        chosen = decide_all(self._rule, rows, self._layers(previous_input, states), memories)
+        memories, located = self._memories(states), controller.listing.located(states.points)
+        chosen = decide_all(self._rule, *located, self._layers(previous_input, states), memories)
         inputs, arrived = model.input_values.take(chosen, axis=0, mode="clip"), chosen == ARRIVED
         if OUTSIDE in chosen:
             k = int((chosen == OUTSIDE).argmax())
@@ -95,7 +112,7 @@ class Policy:
             raise OutsideWinningSetError(f"{subject} has no input in this implementation's table")
         if previous_input is not None and ARRIVED in chosen:
             inputs[arrived] = as_batch(model.inputs, previous_input, like=states).points[arrived]
-        if model.memory:
+        if keeps_inputs:
             past = Past(memory_after(model, states.points, inputs), inputs.copy(), is_fresh=False)
             self._past, self._batch_past = (
                 (past, self._batch_past) if states.is_single else (self._past, past)
@@ -106,6 +123,7 @@ class Policy:
     def reset(self, previous: Point | None = None, time: float = 0.0) -> None:
         """Forget all, for a fresh start. The arguments are as for a shield's `reset`."""
         self._past = Past.fresh(self.controller.model, previous, time)
+        self._holds, self.recovering = np.zeros_like(self._holds), False
         self.credit = None if self.credit is None else 0.0
         self.leg, self.rounds, self.arrived, self.batch = 0, 0, False, None
 
@@ -141,13 +159,10 @@ class Policy:
     def steps(self, state: Point, previous_input: Point | None = None) -> int | None:
         """A proven bound on the steps to arrive from here, or for a round; None without a goal."""
         solution, (row, layer) = self._solution, self._node(state, previous_input)
+        legs, hold = self.controller.listing.legs, self.controller.model.hold
         if isinstance(solution, Route):
-            return int(self._from_start(solution.steps, row, layer))
-        return (
-            int(self.controller.listing.legs[0].ranks[row])
-            if self.controller.listing.legs
-            else None
-        )
+            return int(self._from_start(solution.steps, row, layer)) * hold
+        return int(legs[0].ranks[row]) * hold if legs else None
 
     def __repr__(self) -> str:
         return f"<Policy for {self.controller.model.name!r}: {self._solution.criterion}>"
@@ -158,15 +173,19 @@ class Policy:
         solution, model = self._solution, self.controller.model
         if not isinstance(solution, Route):
             return self.controller.claim
-        return claim(model, int(solution.steps[solution.table >= 0].max(initial=0)))
+        moves = int(solution.steps[solution.table >= 0].max(initial=0))
+        return claim(model, moves * model.hold, self.controller.recovery_steps)
 
     @cached_property
     def _rule(self) -> Rule:
-        rule, legs = self._tables(), self.controller.listing.legs
+        model, legs = self.controller.model, self.controller.listing.legs
+        rule = self._tables()._replace(
+            hold=model.hold, way_back=self._games.way_back, late_recovery=not model.goal.ends
+        )
         if not legs:
             return rule
         targets = np.array([leg.ranks == 0 for leg in legs])
-        return rule._replace(automaton=self.controller.model.goal.table, targets=targets)
+        return rule._replace(automaton=model.goal.table, targets=targets)
 
     def _tables(self) -> Rule:
         solution = self._solution
@@ -194,20 +213,31 @@ class Policy:
     def _memories(self, states: Batch) -> Array:
         """One row for each state."""
         if self.batch and self._carries_on(states):
-            return np.column_stack([*self.batch[:3], np.zeros(len(states.points))])
+            return np.column_stack([*self.batch[:3], self._batch_holds])
         goal = self.controller.model.goal
         if not 0 <= self.leg < goal.legs + goal.ends:
             raise InputError(f"there is no leg {self.leg}; they are numbered from 0")
-        memory = np.array([[self.credit or 0.0, self.leg, self.rounds, 0]])
+        memory = np.array(
+            [
+                [
+                    self.credit or 0.0,
+                    self.leg,
+                    self.rounds,
+                    *self._holds[0],
+                ]
+            ]
+        )
         return memory.repeat(len(states.points), axis=0)
 
     def _remember(self, memories: Array, arrived: Array, is_single: bool) -> None:
         if is_single:
-            credit, leg, rounds, _ = memories[0].tolist()
+            credit, leg, rounds = memories[0, :IS_THERE].tolist()
+            self._holds, self.recovering = memories[:, IS_THERE:], bool(memories[0, IS_RECOVERING])
             self.credit = None if self.credit is None else credit
             self.leg, self.rounds, self.arrived = int(leg), int(rounds), bool(arrived[0])
         else:
             legs, rounds = memories[:, [LEG, ROUNDS]].T.astype(np.int64)
+            self._batch_holds = memories[:, IS_THERE:]
             self.batch = BatchMemory(memories[:, CREDIT], legs, rounds, arrived)
 
     def _from_start(self, values: Array, row: int, layer: int) -> float:
@@ -218,7 +248,7 @@ class Policy:
     def _node(self, state: Point, previous_input: Point | None) -> tuple[int, int]:
         """Of a fresh start."""
         model = self.controller.model
-        if model.memory:
+        if model.memory or model.hold > 1:
             past = Past.fresh(model, previous_input)
             state, previous_input = Situation(as_situation(model, state, past.memory)), past.inputs
         single = Batch(as_situation(model, state)[None], True)
@@ -248,7 +278,8 @@ def any_round(policy: Policy) -> tuple[float, int] | tuple[None, None]:
     if not isinstance(solution, Route) or not policy.controller.model.goal.recurs:
         return None, None
     begins = policy._rule.targets[-1]
-    return float(solution.totals[0][:, begins].max()), int(solution.steps[0][:, begins].max())
+    steps = int(solution.steps[0][:, begins].max()) * policy.controller.model.hold
+    return float(solution.totals[0][:, begins].max()), steps
 
 
 def solution_of(policy: Policy) -> Solution | Route:

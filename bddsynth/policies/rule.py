@@ -9,10 +9,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.goal import AGAIN, MARKS, MET, NEXT, ROUND
+from ..numerics.locating import HAS_LEFT
 from ..runtime.kernels import kernel, leaf_kernel
 
-CREDIT, LEG, ROUNDS, IS_THERE = range(4)  # The entries of a memory, which starts as zeros.
-MEMORY = 4
+#: The entries of a memory, which starts as zeros. The input LAST is held for REST more samples.
+CREDIT, LEG, ROUNDS, IS_THERE, REST, LAST, IS_RECOVERING = range(7)
+MEMORY = 7
 OUTSIDE, ARRIVED = -1, -2  # What `decide` gives in place of an input's number.
 
 
@@ -27,6 +29,9 @@ class Rule(NamedTuple):
     most_credit: float = 0.0
     automaton: Array = np.zeros((0, 2, 2), dtype=np.int64)  # The table of a goal with regions.
     targets: Array = np.zeros((0, 0), dtype=np.bool_)  # (legs, rows): where each leg ends
+    hold: int = 1
+    way_back: Array = np.zeros(0, dtype=np.int16)  # For each cell: an input that recovers, or -1.
+    late_recovery: bool = True  # Whether that serves after the first leg too.
 
     @property
     def has_credit(self) -> bool:
@@ -34,8 +39,23 @@ class Rule(NamedTuple):
 
 
 @leaf_kernel
-def decide(rule: Rule, row: int, previous: int, memory: Array) -> int:
-    """The number of the input at a row, which is -1 outside the winning set. Updates the memory."""
+def decide(rule: Rule, cell: int, row: int, previous: int, memory: Array) -> int:
+    """The number of the input at a cell. Its row is -1 if it loses. Updates the memory."""
+    if memory[REST] and cell != HAS_LEFT:
+        memory[REST] -= 1
+        return int(memory[LAST])
+    chosen = _from_the_table(rule, row, previous, memory)
+    may_recover = len(rule.way_back) > 0 and cell >= 0 and (rule.late_recovery or memory[LEG] == 0)
+    memory[IS_RECOVERING] = chosen == OUTSIDE and may_recover
+    if memory[IS_RECOVERING]:
+        chosen, memory[IS_THERE] = int(rule.way_back[cell]), 0
+    if chosen >= 0:
+        memory[REST], memory[LAST] = rule.hold - 1, chosen
+    return chosen
+
+
+@leaf_kernel
+def _from_the_table(rule: Rule, row: int, previous: int, memory: Array) -> int:
     legs, marks = len(rule.automaton), AGAIN
     while marks & AGAIN and memory[LEG] < legs and row >= 0:  # This follows `Goal.after`.
         leg = int(memory[LEG])
@@ -60,8 +80,8 @@ def have_arrived(memories: Array) -> Array:
 
 
 @kernel
-def decide_all(rule: Rule, rows: Array, previous: Array, memories: Array) -> Array:
+def decide_all(rule: Rule, cells: Array, rows: Array, previous: Array, memories: Array) -> Array:
     chosen = np.empty(len(rows), dtype=np.int64)
     for k in range(len(rows)):
-        chosen[k] = decide(rule, rows[k], previous[k], memories[k])
+        chosen[k] = decide(rule, cells[k], rows[k], previous[k], memories[k])
     return chosen

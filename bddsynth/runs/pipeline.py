@@ -138,7 +138,9 @@ def save_imported(controller: Controller, out: PathLike, force: bool) -> Run:
 
 
 def _noted(obstacle: str | None) -> str | None:
-    if obstacle:
+    if obstacle and obstacle.startswith("implementations"):
+        warnings.warn(f"The costs are left out: {obstacle}.", stacklevel=1)
+    elif obstacle:
         warnings.warn(
             f"The costs are left out: their games need the winning set as a list, but {obstacle}. "
             "The controller and its shield need no list, and can be exported as C.",

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..abstraction.boxes import Abstraction
+from ..abstraction.holds import of_longest
 from ..errors import CheckFailedError, InputError
 from ..model.problem import Model
 from ..optimization.figures import criterion_of
@@ -53,20 +54,25 @@ def renewed(run: Results, folder: Folder, progress: Reporter) -> tuple[Abstracti
     return today, folder
 
 
-def recertified(games: CostGames, folder: Folder, solution: Solution | Route) -> Solution | Route:
+def recertified(
+    model: Model, games: CostGames, folder: Folder, solution: Solution | Route
+) -> Solution | Route:
     """A saved solution whose guarantees hold on the boxes of `games`, from every state.
 
     Where boxes have grown since it was solved, `verify` may have proved only the guarantees of the
     scenarios, and not its certificate. Totals and credits it proves everywhere.
     """
-    model, boxes = games.model, implementations.boxes_of(folder, solution.criterion)
+    boxes = implementations.boxes_of(folder, solution.criterion)
     if (
         isinstance(solution, Route)
         or solution.certificate is None
         or (boxes == stages.BOXES and stages.has_boxes_of(folder, model))
     ):
         return solution
-    pairs, saved = games.controller.listing.pairs, stages.load_boxes(folder, model, boxes)[0]
+    pairs, saved = (
+        games.controller.listing.pairs,
+        of_longest(stages.load_boxes(folder, model, boxes)[0]),
+    )
     if not wider(model, pairs.boxes(saved), pairs.boxes(games.controller.abstraction)).any():
         return solution
     fresh = games.guarantee(solution.criterion.cost, pairs.ranks(solution.table), games.starts)

@@ -122,9 +122,12 @@ class Run:
             criterion = criterion_for(self.controller.model, cost, discount, objective or "worst")
         if self._folder and criterion in self._known:
             solution = implementations.load_solution(
-                self._folder, self.controller, self._known[criterion]
+                self._folder, self._games.controller, self._known[criterion]
             )
-            return Policy(self._games, renewal.recertified(self._games, self._folder, solution))
+            solution = renewal.recertified(
+                self.controller.model, self._games, self._folder, solution
+            )
+            return Policy(self._games, solution)
         return optimize(
             self.controller, criterion.cost, criterion.discount, objective=criterion.objective
         )
@@ -148,7 +151,7 @@ class Run:
                     figures.cost, figures.discount, objective=figures.objective
                 )
             games = games_on(implementations.boxes_of(self._folder, criterion))
-            solution = implementations.load_solution(self._folder, self.controller, figures)
+            solution = implementations.load_solution(self._folder, games.controller, figures)
             if criterion in self._stale:
                 figures, solution = refreshed(games, solution, figures)
             return figures, Policy(games, solution)
@@ -201,7 +204,7 @@ class Run:
         renewed = (
             refreshed(
                 self._games,
-                implementations.load_solution(folder, self.controller, stale[c]),
+                implementations.load_solution(folder, self._games.controller, stale[c]),
                 stale[c],
             )
             for c in missing

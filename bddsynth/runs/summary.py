@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
+import numpy as np
+
 from ..model import grid
 from ..model.problem import Model
 from ..optimization import tuning
@@ -33,6 +35,9 @@ def controller_summary(controller: Controller, reused: Sequence[str] = ()) -> di
         "goal": model.goal.kind,
         "target_states": controller.target_states,
         "most_steps": controller.most_steps,
+        "recovering_states": controller.recovering_states,
+        "recovery_steps": controller.recovery_steps,
+        "hold": model.hold,
         "claim": controller.claim,
         "between_samples": model.between_samples,
         "bound": controller.bound,
@@ -72,14 +77,16 @@ def winning_starts(controller: Controller) -> dict[str, bool]:
 
 def describe_starts(controller: Controller) -> list[str]:
     """A sentence for each scenario."""
-    model = controller.model
-    return [
-        f"The start of scenario {name!r} wins."
-        if wins
-        else f"The start of scenario {name!r} loses: "
-        f"{grid.describe(model.states, model.scenarios[name].state)} is outside the winning set."
-        for name, wins in winning_starts(controller).items()
-    ]
+    model, recovery, lines = controller.model, controller.recovery, []
+    for name, wins in winning_starts(controller).items():
+        state = model.scenarios[name].state
+        verdict = f"loses: {grid.describe(model.states, state)} is outside the winning set"
+        if not wins and recovery and recovery.contains(state):
+            (rank,) = recovery.reader.ranks(recovery.reader.winning_cells(np.array([state])))
+            steps = counted(int(rank) * model.hold, "step")
+            verdict = f"is outside the winning set, and recovers within {steps}"
+        lines.append(f"The start of scenario {name!r} {'wins' if wins else verdict}.")
+    return lines
 
 
 def describe_costs(model: Model, implementation: Implementation) -> str:
@@ -146,6 +153,7 @@ def size_rows(controller: Controller) -> list[tuple[str, str]]:
     }
     if controller.target_states is not None and controller.most_steps is not None:
         sizes |= {"target cells": controller.target_states, "most steps": controller.most_steps}
+    sizes["recovering cells"] = controller.recovering_states
     times = [(stage, f"{seconds:.2f} s") for stage, seconds in controller.seconds.items()]
     return [(label, amount(size)) for label, size in sizes.items() if size is not None] + times
 

@@ -7,7 +7,18 @@ import numpy as np
 from ..arrays import Array
 from ..language.expression import Expr
 from ..language.parser import previous
-from ..numerics.locating import LOW, NEAR, PERIOD, SIZE, VALUES, along
+from ..numerics.locating import (
+    EXIT_HIGH,
+    EXIT_LOW,
+    HAS_LEFT,
+    LOW,
+    NEAR,
+    NO_CELL,
+    PERIOD,
+    SIZE,
+    VALUES,
+    along,
+)
 from ..numerics.native import call, compiled
 from ..numerics.plant import Plant, Workspace, advance
 from ..policies.rule import MEMORY, ROUNDS, Rule, decide
@@ -82,8 +93,9 @@ def run_loop(
 @leaf_kernel
 def choose(device: Device, record: Record, step: int, noise: Array) -> int:
     """The rule's input for a step, or a negative number if the run ends here."""
-    row = record.rows[step] = measure(device, record.states[step], noise)
-    chosen = decide(device.rule, row, record.inputs[step], record.memory)
+    cell = measure(device, record.states[step], noise)
+    row = record.rows[step] = device.row_of_cell[cell] if cell >= 0 else -1
+    chosen = decide(device.rule, cell, row, record.inputs[step], record.memory)
     if step == 0:
         record.memory[ROUNDS] = 0  # To start in the last region is no round.
     return -1 if device.one_round and record.memory[ROUNDS] else chosen
@@ -104,16 +116,18 @@ def pay(device: Device, record: Record, step: int, chosen: int) -> None:
 
 @leaf_kernel
 def measure(device: Device, x: Array, noise: Array) -> int:
-    """Bring periodic states into their range, and return the row of the measured cell, or -1."""
-    cell, axes = 0, device.axes
+    """Bring periodic states into their range. Returns the measured cell, NO_CELL or HAS_LEFT."""
+    cell, missing, axes = 0, 0, device.axes
     for k in range(len(x) - 1, -1, -1):
         size, low, period = axes[k, SIZE], axes[k, LOW], axes[k, PERIOD]
         if period and not low <= x[k] < low + period:
             x[k] = low + (x[k] - low) % period
         index = along(axes, k, x[k] + noise[k])
         if not 0 <= index < size:
-            return -1
+            is_exit = not np.isnan(index) and axes[k, EXIT_LOW if index < 0 else EXIT_HIGH] > 0
+            missing = min(missing, HAS_LEFT if is_exit else NO_CELL)
+            continue
         if axes[k, NEAR]:  # Rounding must not add up in an exact state.
             x[k] = axes[k, VALUES + int(index)]
         cell = cell * int(size) + int(index)
-    return int(device.row_of_cell[cell])
+    return missing if missing else cell

@@ -9,13 +9,14 @@ from ..arrays import Array
 from ..errors import CheckFailedError, OutsideWinningSetError
 from ..model import grid
 from ..model.points import Point
-from ..model.problem import Scenario, Situation
+from ..model.problem import Scenario
 from ..model.signals import calm_signals, signal_error
 from ..model.situations import as_situation, idle_input
 from ..numerics.locating import have_left
 from ..numerics.plant import advance, plant_of, refined, workspace
 from ..symbolic.walks import drawn
 from ..synthesis.controller import Controller
+from ..synthesis.shield import start_at
 
 #: An input, or a function from the state to one. Without it, the last input is wanted again.
 Wish = Point | Callable[[Array], Point] | None
@@ -56,17 +57,18 @@ def behind_shield(
     plant, allowed = plant_of(model, scenario.signals), controller.legs[0].allowed
     if allowed.root:
         pairs = drawn(controller.encoding, allowed, _PROBES, np.random.default_rng(0))
-        probes = grid.values_at(model.axes, pairs)
+        probes = grid.values_at(model.axes, pairs[:, : len(model.axes)])
         plant = refined(plant, model, probes[:, :n], probes[:, n:], tolerance)
     work, seen = workspace(plant, n, len(model.inputs)), len(model.observed)
     x, u, rows = np.array(scenario.state), model.input_at(scenario.previous_input), []
+    start_at(shield, x, u)
     for step, disturbances in enumerate(held):
         along = zip(model.states, x, strict=True)
         x = np.array([a.wrapped(v) if a.periodic or a.is_exact else v for a, v in along])
         left = model.has_exit and bool(have_left(model.states, x[None])[0])
         wish = u if wanted is None else wanted(x[:seen].copy()) if callable(wanted) else wanted
         try:
-            applied = u if left else shield(Situation(x), wish)
+            applied = u if left else shield(x[:seen], wish)
         except OutsideWinningSetError as error:
             raise CheckFailedError(
                 f"in step {step}, {error} Check the run with `verify`."

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from ..model.problem import SAMPLED, TIME, Model, Scenario
 from ..model.signals import signal_error
 from ..numerics.locating import have_left
 from ..numerics.plant import MAX_SUBSTEPS, workspace
-from ..policies.policy import Policy, games_of, rule_of
+from ..policies.policy import Policy, games_of, rule_of, solution_of
 from ..policies.rule import have_arrived
+from ..policies.solution import Route
 from ..runtime import memory
 from ..synthesis.controller import Controller
 from .loop import Device, new_record, run_loop
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STEPS, MOST_STEPS = 20_000, 160_000
-SHIELDED_STEPS = 2000
+SHIELDED_STEPS, _MOST_STRETCH = 2000, 16
 SETTLED = 0.03  # The means of the last two quarters may differ by this share.
 TOLERANCE = 1e-5  # cells per step
 
@@ -140,7 +141,7 @@ def simulate(
         By default, the first that starts in the winning set.
     steps : int, optional
         By default 20,000, doubled up to 160,000 until the average cost has settled. `reach` ends
-        on arrival, and a `patrol` without `steps` after one round.
+        on arrival, and a `patrol` without `steps` after one round. With `hold`, there are more.
     start : sequence or mapping, optional
         In place of the scenario's. A mapping may also name the previous input.
     disturbances : mapping, sequence or array, optional
@@ -164,12 +165,15 @@ def simulate(
     model, base = controller.model, _scenario(policy, scenario)
     asked = request(model, base, start, disturbances, calm=scenario is None)
     subject = "the start" if start is not None else f"the start of scenario {base.name!r}"
-    controller.reader.winning_cells(np.array([asked.scenario.state]), 0, subject)
+    first = np.array([asked.scenario.state])
+    if not controller.nearest.recover(first, 0)[0]:
+        controller.reader.winning_cells(first, 0, subject)
     if steps and asked.length is not None and steps > asked.length:
         raise InputError(f"the disturbances have values for {asked.length:,} steps, not {steps:,}")
     fixed = steps or asked.length
     if isinstance(policy, Controller):
-        enough = sum(leg.most_steps + 1 for leg in policy.legs) + 1
+        moves = sum(leg.most_steps + 1 for leg in policy.legs)
+        enough = moves * model.hold + (policy.recovery_steps or 0) + 1
         length = fixed or (enough if model.goal.has_totals else max(enough, SHIELDED_STEPS))
         memory.require(200 * length * len(model.variables), "the trace")
         held = asked.held(model, length)
@@ -178,11 +182,12 @@ def simulate(
         )
         return _trace(model, asked.scenario, "interventions", passage, held)
     length = fixed or steps_to_run(policy, asked.scenario, STEPS)
+    most = stretched(model, MOST_STEPS)
     while True:
         memory.require(64 * length * (len(model.axes) + len(model.disturbances)), "the trace")
         held, noise = asked.held(model, length), np.zeros((length, len(model.states)))
         trace = closed_loop(policy, asked.scenario, held, noise, one_round=steps is None)
-        if fixed or trace.settled or trace.ended or length >= MOST_STEPS:
+        if fixed or trace.settled or trace.ended or length >= most:
             return trace
         length *= 2
 
@@ -191,8 +196,19 @@ def steps_to_run(policy: Policy, scenario: Scenario, otherwise: int) -> int:
     """Enough to arrive, where a run ends so."""
     model = policy.controller.model
     if not model.goal.has_totals:
-        return otherwise
+        return stretched(model, otherwise)
+    if not policy.controller.contains(scenario.state):  # It recovers first.
+        moves = int(
+            cast(Route, solution_of(policy)).steps.max(where=rule_of(policy).inputs >= 0, initial=0)
+        )
+        return moves * model.hold + (policy.controller.recovery_steps or 0) + 1
     return (policy.steps(scenario.state, model.input_values[scenario.previous_input]) or 0) + 1
+
+
+def stretched(model: Model, steps: int) -> int:
+    """More of them where inputs are held, and so many that each quarter has whole moves."""
+    quarter = steps * min(model.hold, _MOST_STRETCH) // (4 * model.hold)
+    return 4 * model.hold * max(quarter, 1)
 
 
 def closed_loop(

@@ -32,5 +32,6 @@ def _trial(policy: Policy, seed: int) -> float:
     state, previous = random_start(policy.controller, random)
     scenario = Scenario(f"random {seed}", tuple(state), previous, signals=())
     steps = steps_to_run(policy, scenario, _STEPS)
-    held, noise = random_disturbances(model, random, steps), random_noise(model, random, steps)
+    held = random_disturbances(model, random, -(-steps // model.hold)).repeat(model.hold, axis=0)
+    held, noise = held[:steps], random_noise(model, random, steps)
     return closed_loop(policy, scenario, held, noise).score

@@ -24,8 +24,8 @@ _COLUMNS = ("level", "low", "high")
 
 
 def save_controller(folder: Folder, controller: Controller) -> None:
-    arrays = {}
-    for k, leg in enumerate(controller.legs):
+    arrays, legs = {}, [*controller.legs, *filter(None, [controller.way_back])]
+    for k, leg in enumerate(legs):
         for column in _COLUMNS:
             arrays[f"{column}{k or ''}"] = getattr(leg.allowed, column)
             arrays[f"ranks_{column}{k or ''}"] = getattr(leg.winning, column)
@@ -34,7 +34,7 @@ def save_controller(folder: Folder, controller: Controller) -> None:
         "bits": controller.encoding.bits,
         "legs": [
             {"root": leg.allowed.root, "ranks": [cells.root for cells in leg.within]}
-            for leg in controller.legs
+            for leg in legs
         ],
         "imported": controller.imported,
         "seconds": dict(controller.seconds),
@@ -60,10 +60,12 @@ def load_controller(folder: Folder, abstraction: Abstraction) -> Controller:
             legs = [_listed_leg(model, encoding, arrays, k) for k in range(model.goal.legs)]
         else:
             legs = [_with_cells(model, encoding, _diagram(encoding, arrays, "{}", facts["root"]))]
-        if len(legs) != model.goal.legs or not all(leg.within and leg.target.root for leg in legs):
+        count = model.goal.legs + model.recovers
+        if len(legs) != count or not all(leg.within and leg.target.root for leg in legs):
             raise ValueError("it is not the decision diagram of a controller")
         seconds = {stage: float(time) for stage, time in dict(facts["seconds"]).items()}
-        return Controller(abstraction, encoding, tuple(legs), seconds, bool(facts["imported"]))
+        way_back, imported = legs.pop() if model.recovers else None, bool(facts["imported"])
+        return Controller(abstraction, encoding, tuple(legs), seconds, imported, way_back=way_back)
 
 
 def _encoding(model: Model, bits: list[list[int]]) -> Encoding:

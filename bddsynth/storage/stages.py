@@ -13,6 +13,7 @@ from ..abstraction.spans import FARTHEST
 from ..abstraction.structure import Factor
 from ..loading.schema import model_from_document
 from ..model.problem import Model
+from ..model.views import with_duration, without_duration
 from ..synthesis.controller import Controller
 from . import digests
 from .arrays import Arrays, write_arrays
@@ -63,12 +64,13 @@ def save_boxes(folder: Folder, abstraction: Abstraction, seconds: float) -> None
         "branches": [len(part.more) for part in abstraction.factors],
         "raised": abstraction.raised,
         "seconds": seconds,
-        SOURCE: digests.of_boxes(abstraction.model),
+        SOURCE: digests.of_boxes(without_duration(abstraction.model)),
     }
     folder.save(BOXES, lambda file: write_arrays(file, arrays), facts)
 
 
 def load_boxes(folder: Folder, model: Model, name: str = BOXES) -> tuple[Abstraction, float]:
+    model = with_duration(model)
     with folder.reading(name) as path:
         facts, arrays, parts = folder.stages[name], Arrays(path), []
         for k, axes in enumerate(facts["factors"]):

@@ -36,7 +36,7 @@ def ranked(freedom: Freedom) -> list[Setting]:
     largest_steps = targets / _CELLS_ACROSS.get(model.goal.kind, 1)
     for wider in _WIDER if any(freedom.may_widen) else [0]:
         shorter, excess = np.zeros(len(room)), 0
-        for longer in _LONGER if freedom.may_retime else [0]:
+        for longer in freedom.lengths(_LONGER):
             base = Setting(longer, wider, (0,) * len(room))
             moves, own_room = _moves(freedom, base), room * freedom.widening(base)
             if model.goal.kind == "settle":
@@ -91,8 +91,10 @@ def _moves(freedom: Freedom, setting: Setting) -> Array:
     index = random.integers(grid.shape(model.inputs) or 1, size=(_SAMPLES, len(model.inputs)))
     inputs = grid.values_at(model.inputs, index)
     calm = np.tile([d.middle for d in model.disturbances], (_SAMPLES, 1)).astype(float)
+    hold = freedom.hold(setting)
+    substeps = 0 if model.discrete else max(64 // hold, 1)
     plant = plant_of(model)._replace(
-        period=freedom.sampling_time(setting), substeps=0 if model.discrete else 64
+        period=freedom.sampling_time(setting), substeps=substeps, repeats=hold
     )
     with np.errstate(all="ignore"):
         moves = np.fmin(

@@ -25,6 +25,8 @@ _HOPELESS_PAIRS, _HOPELESS_SHARE = 60_000, 0.15  # Of the time.
 _LONGEST_TRY = 0.4  # Of the time.
 _HUGE = 1e100  # Keeps sizes within a float.
 _FEW_PAIRS = 10**9
+_NEXT_TO_NOTHING = 0.01  # Of the safe cells outside the target.
+_MOST_DOUBLINGS, _REFINING_SHARE, _WORTH_DOUBLING = 3, 0.2, 1.02
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Suggestion:
 class Findings:
     found: list[Suggestion] = field(default_factory=list)  # The best first.
     tried: list[dict[str, Any]] = field(default_factory=list)  # Sampling time, cells, widening.
+    doublings: list[Suggestion] = field(default_factory=list)  # Of the best one's grid, in turn.
+    meagre: int = 0  # The tries on which next to nothing wins.
     hopeless: bool = False  # With the written sampling time and ranges.
 
 
@@ -74,24 +78,40 @@ class _Search:
         self.deadline = self.started + seconds
         self.times: list[tuple[float, float, int]] = []  # Size, seconds and `longer` of each try.
         self.done: set[Setting] = set()
+        self.results: dict[Setting, Suggestion] = {}
         self.best: Setting | None = None
         self.groups = _groups(freedom.model)
 
     def run(self) -> None:
         written = Setting(0, 0, (0,) * len(self.freedom.keys))
         self.attempt(written)
-        if self.is_content() and not any(self.freedom.guessed):
-            return
+        if not self.is_content() or any(self.freedom.guessed):
+            self.search(written)
+        if self.best is not None and any(self.freedom.may_refine):
+            self.refine(self.best)
+
+    def search(self, written: Setting) -> None:
         self.findings.hopeless = not self.findings.found and self.is_hopeless(written)
-        candidates = [
-            s for s in ranked(self.freedom) if not (self.findings.hopeless and s[:2] == (0, 0))
-        ]
+        candidates = ranked(self.freedom)
+        if self.findings.hopeless:  # Nor can a hold help then.
+            candidates = [
+                s for s in candidates if s.wider or (s.longer and self.freedom.may_retime)
+            ]
         for setting in candidates:
             if self.is_content() or time.monotonic() > self.deadline:
                 break
             self.attempt(setting)
+            self.close_in(setting)
         if self.best is not None:
             self.simplify(candidates)
+
+    def close_in(self, setting: Setting) -> None:
+        """Where a controller exists but a start loses, a finer grid may win it."""
+        if setting in self.results and not self.is_content():
+            finer = self.freedom.doubled(setting)
+            for longer in self.freedom.lengths(range(setting.longer - 1, setting.longer + 1)):
+                if not self.is_content():
+                    self.attempt(finer._replace(longer=longer))
 
     def simplify(self, candidates: list[Setting]) -> None:
         """Spend a little more on settings that are nearer to what was written."""
@@ -104,6 +124,28 @@ class _Search:
                 return
             if self.size(setting) <= most:
                 self.attempt(setting)
+
+    def refine(self, setting: Setting) -> None:
+        """Double the cells along every free axis, for as long as that gains and time is left."""
+        findings, end = self.findings, self.started + self.seconds
+        self.deadline = end
+        if self.is_content():
+            self.deadline = min(end, time.monotonic() + _REFINING_SHARE * self.seconds)
+        found, last = list(findings.found), findings.found[0]
+        for _ in range(_MOST_DOUBLINGS):
+            self.attempt(setting := self.freedom.doubled(setting))
+            if (own := self.results.get(setting)) is None:
+                break
+            findings.doublings.append(own)
+            if own.share < _WORTH_DOUBLING * last.share and not own.missed:
+                break
+            last = own
+        if findings.found[0] not in findings.doublings:
+            findings.found = found
+        else:  # A finer grid has won a start.
+            findings.doublings = findings.doublings[
+                findings.doublings.index(findings.found[0]) + 1 :
+            ]
 
     def size(self, setting: Setting) -> float:
         """What the time of a try goes by: about the cells of its groups of states."""
@@ -136,6 +178,7 @@ class _Search:
         self.findings.tried.append(
             {
                 "sampling_time": model.sampling_time,
+                "hold": model.hold,
                 "cells": model.observed_cells,
                 "widened": 2**setting.wider,
             }
@@ -145,22 +188,21 @@ class _Search:
             time.monotonic() - started,
             count_cells(model, [*cell_predicates(model).values(), *at_a_fresh_start(model)]),
         )
-        if controller.most_steps == 0 and controller.winning_states < safe:
-            return  # Only the target itself wins.
         missed = [
             name for name, own in model.scenarios.items() if not controller.contains(own.state)
         ]
-        winning, found = controller.winning_states, self.findings.found
-        found.append(
-            new := Suggestion(
-                overrides,
-                winning,
-                winning / max(safe, 1),
-                seconds,
-                missed,
-                self.freedom.change(setting),
-            )
+        winning, found, target = (
+            controller.winning_states,
+            self.findings.found,
+            controller.target_states or 0,
         )
+        is_meagre = winning - target < _NEXT_TO_NOTHING * (safe - target)
+        if is_meagre and (missed or not model.scenarios or winning == target):
+            self.findings.meagre += 1
+            return
+        share, change = winning / max(safe, 1), self.freedom.change(setting)
+        new = self.results[setting] = Suggestion(overrides, winning, share, seconds, missed, change)
+        found.append(new)
         found.sort(key=lambda own: (len(own.missed), own.change, -own.share))
         if found[0] is new:
             self.best = setting
@@ -184,7 +226,12 @@ class _Search:
             self.freedom.model,
             min(time.monotonic() + _HOPELESS_SHARE * self.seconds, self.deadline),
         )
-        if model.is_hybrid or model.input_count * 2 ** len(model.states) > MOST_PAIRS:
+        if (
+            model.is_hybrid
+            or model.hold > 1
+            or any(a.continuous for a in model.inputs)
+            or model.input_count * 2 ** len(model.states) > MOST_PAIRS
+        ):
             return False
         excess = math.log2(model.cell_count * model.input_count) - math.log2(_HOPELESS_PAIRS)
         power = math.floor(-excess / len(model.states))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError, unknown
 from ..language.parser import canonical
 from ..loading.files import edited, with_overrides
+from ..loading.schema_holds import LONGEST_HOLD, obstacle_to_holds
 from ..model.grid import StateAxis
 from ..model.problem import Model
 
@@ -17,7 +18,7 @@ _FIRST_CELLS = 16  # For a state that has no grid yet.
 class Setting(NamedTuple):
     """Powers of two, counted from the model as it was written."""
 
-    longer: int  # Of the sampling time.
+    longer: int  # Of the sampling time, or where that is kept, of the hold.
     wider: int  # Of the ranges that may be widened.
     finer: tuple[int, ...]  # Of each gridded state's cells.
 
@@ -32,6 +33,7 @@ class Freedom:
     may_refine: list[bool]
     may_widen: list[bool]
     may_retime: bool
+    may_hold: bool
 
     @staticmethod
     def of(document: Mapping[str, Any], keep: Collection[str]) -> "Freedom":
@@ -80,6 +82,7 @@ class Freedom:
             may_refine,
             may_widen,
             may_retime,
+            not (may_retime or "hold" in kept or obstacle_to_holds(model)),
         )
 
     @property
@@ -87,7 +90,21 @@ class Freedom:
         return [self.model.states[k] for k in self.places]
 
     def sampling_time(self, setting: Setting) -> float:
-        return float(self.model.sampling_time * 2.0**setting.longer)
+        return float(self.model.sampling_time * 2.0 ** (setting.longer * self.may_retime))
+
+    def hold(self, setting: Setting) -> int:
+        return max(int(self.model.hold * 2.0 ** (setting.longer * self.may_hold)), 1)
+
+    def lengths(self, powers: range) -> list[int]:
+        """Those of the powers that `longer` may be."""
+        if self.may_retime:
+            return list(powers)
+        holds = {power: self.model.hold * 2.0**power for power in powers if self.may_hold}
+        return [power for power, hold in holds.items() if 1 <= hold <= LONGEST_HOLD] or [0]
+
+    def doubled(self, setting: Setting) -> Setting:
+        finer = zip(setting.finer, self.may_refine, strict=True)
+        return setting._replace(finer=tuple(power + is_free for power, is_free in finer))
 
     def widening(self, setting: Setting) -> list[int]:
         return [2**setting.wider if free else 1 for free in self.may_widen]
@@ -104,9 +121,11 @@ class Freedom:
         return sum(map(math.log2, self.cells(setting)))
 
     def overrides(self, setting: Setting) -> dict[str, Any]:
-        changes: dict[str, Any] = (
-            {"sampling_time": _tidy(self.sampling_time(setting))} if setting.longer else {}
-        )
+        changes: dict[str, Any] = {}
+        if setting.longer and self.may_retime:
+            changes["sampling_time"] = _tidy(self.sampling_time(setting))
+        elif setting.longer:
+            changes["hold"] = self.hold(setting)
         for k, (axis, wider) in enumerate(zip(self.states, self.widening(setting), strict=True)):
             key, finer = self.keys[k], setting.finer[k]
             if wider > 1:
@@ -127,7 +146,7 @@ class Freedom:
 
 
 def _kept(keep: Collection[str], states: list[str]) -> set[str]:
-    known = {"sampling_time": ["sampling_time"], "states": []}
+    known = {"sampling_time": ["sampling_time"], "hold": ["hold"], "states": []}
     for key in states:
         own = [f"{key}.{part}" for part in ("step", "cells", "range")]
         known |= {key: own, key.removeprefix("states."): own} | {part: [part] for part in own}

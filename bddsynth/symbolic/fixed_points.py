@@ -12,7 +12,7 @@ from ..abstraction.structure import bits_of
 from ..runtime.progress import Progress, Reporter, silent
 from ..text import amount
 from .dd_manager import release_unused
-from .diagram import Leg
+from .diagram import Diagram, Leg
 from .encoding import Encoding
 from .manager import Function
 from .packages import warn_if_slow, within_budget
@@ -37,8 +37,12 @@ def solve_game(
     safe: Iterable[Predicate],
     regions: Sequence[Sequence[Predicate]] = (),
     progress: Reporter = silent,
+    target: Diagram | None = None,
 ) -> FixedPoint:
-    """A cell is in a region when it meets all of the region's predicates."""
+    """A cell is in a region when it meets all of the region's predicates.
+
+    With a `target`, which an earlier game on these boxes has given, the goal is to reach that.
+    """
     warn_if_slow()
     progress(Progress("relation"))
 
@@ -46,7 +50,10 @@ def solve_game(
         with ExitStack() as stack, within_budget():
             game = _Game(Predecessor(abstraction, safe, stack, progress), progress)
             targets = [game.pre.cells_of(region) for region in regions]
-            getattr(game, abstraction.model.goal.kind)(*targets)
+            if target is None:
+                getattr(game, abstraction.model.goal.kind)(*targets)
+            else:
+                game.reach(game.pre.manager.load(target, game.result.encoding.names))
             return game.result
 
     try:  # A bit of a state has up to three variables: of the cell, the box and its width.

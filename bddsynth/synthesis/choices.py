@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.problem import Model
+from ..model.views import DURATION
 from ..runtime import memory
 from ..runtime.kernels import in_chunks, kernel, leaf_kernel
 from ..symbolic.encoding import Encoding
@@ -31,7 +32,7 @@ class Stages(NamedTuple):
     axis: Array  # Of each, among the model's axes.
     stops: Array  # (stages + 1,): the level at which each begins, and then the depth
     offsets: Array  # (stages + 1,): where its values are
-    values: Array
+    intervals: Array  # (2, values): what each stands for. Any duration is as near as any other.
     #: What a step along each adds to an input's number. Past 62 bits, low digits are cut off.
     weights: Array
 
@@ -46,7 +47,9 @@ class Stages(NamedTuple):
             np.array(order, dtype=np.int64),
             np.array([*(encoding.levels[axis][0] for axis in order), len(encoding.bits)]),
             np.cumsum([0, *(axis.size for axis in own)]),
-            np.array([value for axis in own for value in axis.values], dtype=float),
+            np.hstack(
+                [np.zeros((2, 0)), *(axis.intervals * (axis.name != DURATION) for axis in own)]
+            ),
             np.array([strides[axis - n] >> cut for axis in order], dtype=np.int64),
         )
 
@@ -184,7 +187,7 @@ def _solved(
             continue
         first = slots[stage, 0, _FIRST]
         value = first if tried == 0 else tried - (tried <= first)
-        distance = (stages.values[stages.offsets[stage] + value] - wish[stage]) ** 2
+        distance = _distance(stages, stage, value, wish[stage])
         number, child = stages.weights[stage] * value, 0
         if _is_better(search, stage, distance, number):
             index[stages.axis[stage]] = value
@@ -208,12 +211,18 @@ def _solved(
 def _begin(stages: Stages, search: _Search, wish: Array, stage: int, node: int) -> None:
     least, first = np.inf, 0
     for value in range(stages.offsets[stage + 1] - stages.offsets[stage]):
-        distance = (stages.values[stages.offsets[stage] + value] - wish[stage]) ** 2
+        distance = _distance(stages, stage, value, wish[stage])
         if distance < least:
             least, first = distance, value
     slots, search.distances[stage, 0] = search.slots, 0.0
     slots[stage, 0, _NODE], slots[stage, 0, _TRIED], slots[stage, 0, _FIRST] = node, 0, first
     slots[stage, 0, _VALUE], slots[stage, 0, _NUMBER] = -1, 0
+
+
+@leaf_kernel
+def _distance(stages: Stages, stage: int, value: int, wish: float) -> float:
+    at = stages.offsets[stage] + value
+    return float(max(stages.intervals[0, at] - wish, wish - stages.intervals[1, at], 0.0) ** 2)
 
 
 @leaf_kernel

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..abstraction.boxes import Abstraction
 from ..arrays import Array
 from ..errors import InputError
@@ -12,13 +14,16 @@ from ..model.claims import claim
 from ..model.points import Point, as_batch
 from ..model.problem import Model
 from ..model.situations import as_situation, as_situations, fresh_memory
+from ..model.views import recovering, without_duration
 from ..symbolic.dd_manager import DdManager
 from ..symbolic.diagram import Leg, count_points
 from ..symbolic.encoding import Encoding
 from ..text import amount
+from .filtering import Filter
+from .games import seen_as
 from .listing import Listing
 from .reader import Reader
-from .shield import Shield, filtered
+from .shield import Shield
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +44,8 @@ class Controller:
         None only for a network that is too densely coupled to count them.
     target_states, most_steps : int or None
         For `reach` and `settle`: the cells of the last target, and the most steps to get there.
+    recovering_states, recovery_steps : int or None
+        With `recover`: the cells that lose but have a way back, and the most steps that it takes.
     claim : str
         What is proved, in words.
     bound : str
@@ -57,10 +64,32 @@ class Controller:
     imported: bool = False
     #: If it was saved under other proofs: checks it, and gives it with today's boxes.
     renewal: Callable[[], "Controller"] | None = None
+    way_back: Leg | None = None  # With `recover`: from other cells to the first leg's winning set.
 
     @property
     def model(self) -> Model:
+        return without_duration(self.game)
+
+    @property
+    def game(self) -> Model:
+        """The model of the diagrams. With holds, the duration is its last input."""
         return self.abstraction.model
+
+    @cached_property
+    def recovery(self) -> "Controller | None":
+        """The way back, as a controller whose goal is to reach the winning set."""
+        if self.way_back is None:
+            return None
+        boxes = seen_as(self.abstraction, recovering(self.model))
+        return Controller(boxes, self.encoding, (self.way_back,))
+
+    @property
+    def recovering_states(self) -> int | None:
+        return self.recovery.winning_states - self.winning_states if self.recovery else None
+
+    @property
+    def recovery_steps(self) -> int | None:
+        return self.recovery.most_steps if self.recovery else None
 
     @property
     def bound(self) -> str:
@@ -88,21 +117,27 @@ class Controller:
 
     @property
     def most_steps(self) -> int | None:
-        return sum(leg.most_steps for leg in self.legs) if self._arrives else None
+        moves = sum(leg.most_steps for leg in self.legs)
+        return moves * self.model.hold if self._arrives else None
 
     @property
     def claim(self) -> str:
         """A leg of a round may spend one step in its target before it sets out."""
         waiting = len(self.legs) * self.model.goal.recurs
-        return claim(self.model, sum(leg.most_steps for leg in self.legs) + waiting)
+        moves = sum(leg.most_steps for leg in self.legs) + waiting
+        return claim(self.model, moves * self.model.hold, self.recovery_steps)
 
     @cached_property
     def reader(self) -> Reader:
-        return Reader(self.model, self.encoding, self.legs)
+        return Reader(self.game, self.encoding, self.legs)
 
     @cached_property
     def listing(self) -> Listing:
         return Listing(self.abstraction, self.reader)
+
+    @cached_property
+    def nearest(self) -> Filter:
+        return Filter(self.listing, self.recovery.reader if self.recovery else None)
 
     def contains(
         self, states: Point, *, leg: int = 0, previous: Point | None = None, time: float = 0.0
@@ -125,27 +160,34 @@ class Controller:
         OutsideWinningSetError
             If no input is proved safe at a state. That includes the target of `reach`.
         InputError
-            If a wanted input is not a number, or if the model has a clock or an input with
+            If a wanted input is not a number, or if the model has `hold`, a clock or an input with
             `delay`, `dwell` or `max_change`. Only a `shield` can keep such memory.
         """
-        if self.model.memory:
-            names = ", ".join(self.model.states[own.axis].name for own in self.model.memory)
+        names = [self.model.states[own.axis].name for own in self.model.memory]
+        if names := names + ["the rest of a hold"] * (self.model.hold > 1):
             raise InputError(
-                f"this controller must remember ({names}), which filter cannot. Take "
+                f"this controller must remember ({', '.join(names)}), which filter cannot. Take "
                 "shield = controller.shield(), and call shield(state, wanted) in every sample."
             )
         states = as_batch(self.model.states, state)
         wishes = as_batch(self.model.inputs, wanted, like=states)
-        chosen = filtered(self.listing, states.points, wishes.points, leg)
+        chosen = self.nearest(states.points, wishes.points, leg).applied
         return chosen[0] if states.is_single else chosen
 
     def shield(self) -> Shield:
         """A `filter` that keeps all memory by itself. Call it once in every sample."""
-        return Shield(checked(self).listing)
+        return Shield(checked(self).nearest)
 
     def inputs_at(self, state: Point, *, leg: int = 0) -> Array:
-        """The safe inputs of a fresh start at a state, one per row; none if that loses."""
-        return self.reader.inputs_at(as_situation(self.model, state), leg)
+        """The inputs that a fresh start at a state allows, one per row.
+
+        There are none if it neither wins nor recovers. With `hold`, some are safe only if held.
+        """
+        point, reader = as_situation(self.model, state), self.reader
+        if self.recovery and self.nearest.recover(point[None], leg)[0]:
+            reader, leg = self.recovery.reader, 0
+        inputs = reader.inputs_at(point, leg)[:, : len(self.model.inputs)]
+        return inputs if self.game is self.model else np.unique(inputs, axis=0)
 
     def nearest_winning_state(self, state: Point, *, leg: int = 0) -> Array:
         """The centre of the winning cell nearest to `state`, with distance counted in cells."""

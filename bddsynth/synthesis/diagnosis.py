@@ -1,5 +1,6 @@
 """Why a winning set is empty, and what to try."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -9,12 +10,14 @@ from ..abstraction.boxes import Abstraction
 from ..abstraction.build import imager_for
 from ..abstraction.cellwise import Predicate
 from ..abstraction.sieve import Sieve
-from ..abstraction.structure import Factor
+from ..abstraction.structure import Factor, find_factors
 from ..abstraction.tile import Tile
+from ..loading.schema_holds import LONGEST_HOLD, obstacle_to_holds
 from ..model import grid
 from ..model.grid import StateAxis
 from ..model.problem import Model
 from ..model.situations import as_situation, idle_input
+from ..model.views import move, widened, without_duration
 from ..symbolic.fixed_points import FixedPoint
 from ..symbolic.walks import drawn
 from ..text import amount, counted
@@ -108,9 +111,10 @@ def _causes(
     abstraction: Abstraction, safe: Mapping[str, Predicate], target: Mapping[str, int] | None = None
 ) -> list[str]:
     """`target` has the cells that a target spans on each axis."""
-    model = abstraction.model
+    model = without_duration(abstraction.model)
+    longest = widened(move(model, model.hold))
     with np.errstate(all="ignore"):
-        views = [v for part in abstraction.factors for v in _views(model, part.factor, safe)]
+        views = [v for factor in find_factors(model) for v in _views(longest, factor, safe)]
     views = sorted(views, key=lambda view: -view.lost)[:_MOST_VIEWS]
     lines = [
         f"  {view.name}: {view.lost:.0%} of pairs leave its {view.room:,} safe cells; boxes are "
@@ -179,13 +183,19 @@ def _advice(model: Model, views: list[_AxisView], target: Mapping[str, int]) -> 
             f"A step moves {view.name} less than a cell, so the controller cannot be seen to move "
             f"it: refine the axis ({_finer(view)}){longer}."
         )
+    if slow and not obstacle_to_holds(model):
+        slowest = max(min(view.move for view in slow), 1e-9)
+        hold = min(model.hold * 2 ** math.ceil(math.log2(2 / slowest)), LONGEST_HOLD)
+        yield f"To keep the period, let the controller hold an input for longer: --set hold={hold}."
+    if fast and model.hold > 1 and not slow:
+        yield f"The longest hold carries {fast[0].name} across its range: make hold shorter."
     for view in wide:
         yield (
             f"The boxes fill much of the room on {view.name}: refine it and the states that drive "
             f"it ({_finer(view)})"
             + (", or narrow the disturbances." if model.disturbances else ".")
         )
-    for view in fast if timed and not slow else ():
+    for view in fast if timed and not slow and model.hold == 1 else ():
         yield f"A step carries {view.name} across its range: shorten sampling_time."
     for view in (view for view in views if target.get(view.name, np.inf) < view.width):
         yield (

@@ -17,6 +17,7 @@ from ..abstraction.structure import Factor, Subsystem, find_factors, size_of
 from ..errors import BddsynthError, NoControllerError
 from ..model import grid
 from ..model.problem import Model
+from ..model.views import move, widened, with_duration, without_duration
 from ..runtime import interrupts, memory, settings
 from ..symbolic.encoding import width
 from ..symbolic.packages import package
@@ -35,7 +36,8 @@ _SAMPLE_SECONDS, _TRIAL_SECONDS = 0.25, 3.0
 _MOST_SAMPLED = 6  # Factors.
 
 
-def estimate(model: Model) -> dict[str, Any]:
+def estimate(written: Model) -> dict[str, Any]:
+    model = with_duration(written)
     factors, labels = find_factors(model), grid.labels_of(model.axes)
     sizes = [factor.size(model) for factor in factors]
     pairs, boxes = model.cell_count * model.input_count, table_bytes(model, factors)
@@ -48,7 +50,7 @@ def estimate(model: Model) -> dict[str, Any]:
     return {
         "model": model.name,
         "states": model.observed_cells,
-        "inputs": model.input_count,
+        "inputs": written.input_count,
         "pairs": pairs,
         "bits": sum(map(width, grid.shape(model.axes))),
         "bound": "derived" if model.growth_bound is None else "given",
@@ -70,7 +72,7 @@ def estimate(model: Model) -> dict[str, Any]:
         "scenarios": list(model.scenarios),
         "seconds": seconds,
         "refusal": refusal,
-        "too_large_to_list": too_large_to_list(model),
+        "too_large_to_list": too_large_to_list(written),
         "bytes": {
             "boxes": boxes,
             "safety": _PROGRAM_BYTES + boxes + bdds,
@@ -99,11 +101,13 @@ def _in_play(model: Model, factors: list[Factor]) -> int:
 
 def _seconds(model: Model, factors: list[Factor]) -> dict[str, float]:
     """The boxes are timed on a sample. The game is timed if it is short, and else goes by sizes."""
-    boxes = _all_box_seconds(model, factors)
+    written = without_duration(model)
+    longest = widened(move(written, model.hold))
+    boxes = _all_box_seconds(longest, find_factors(written)) * len(model.durations)
     game = _SECONDS_PER_FACTOR_PAIR * sum(factor.size(model) for factor in factors)
     game += _SECONDS_PER_PAIR * _in_play(model, factors) + _SECONDS_PER_FACTOR * len(factors)
     if boxes + game < _TRIAL_SECONDS:
-        game = max(_trial(model) - boxes, 0.01)
+        game = max(_trial(written) - boxes, 0.01)
     return {"abstraction": boxes, "safety": game, "total": boxes + game}
 
 

@@ -63,7 +63,8 @@ class Listing:
 
     def repays(self, states: int) -> bool:
         """Whether filtering so many states is quicker in the arrays than in the diagram."""
-        if states < _SMALLEST_BATCH or too_large_to_list(self.model):
+        is_plain = not any(axis.continuous for axis in self.model.inputs) and self.model.hold == 1
+        if states < _SMALLEST_BATCH or not is_plain or too_large_to_list(self.model):
             return False
         is_small = self.pair_count + self.model.cell_count <= 8 * states
         return "all_pairs" in vars(self) or (is_small and not self.obstacle())
@@ -114,10 +115,16 @@ class Listing:
     def winning_cells(self, leg: int = 0) -> Array:
         return self.pairs.cells[self.legs[leg].wins] if self.legs else self.pairs.cells
 
-    def rows_at(self, states: Array) -> Array:
-        """The row of each state, or -1 if it wins no leg."""
+    def located(self, states: Array) -> tuple[Array, Array]:
+        """The number of each state's cell, NO_CELL or HAS_LEFT; and its row, or -1."""
         index, where = cells_at(self.reader.ruler, states)
-        return np.where(where == ON_GRID, self._rows(index), -1).astype(np.int64)
+        cells = index @ grid.strides(grid.shape(self.model.states))
+        rows, is_off = self.row_of_cell[cells].astype(np.int64), where != ON_GRID
+        cells[is_off], rows[is_off] = -where[is_off], -1
+        return cells, rows
+
+    def rows_at(self, states: Array) -> Array:
+        return self.located(states)[1]
 
     def row_of(self, state: Point, subject: str = "the state") -> int:
         """A state from which a fresh start loses is an error."""

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, OutsideWinningSetError
-from ..model import grid
 from ..model.goal import Standing
 from ..model.points import Point, as_point
-from ..model.situations import as_situation, fresh_memory, memory_after
-from .listing import Listing
+from ..model.situations import as_situation, fresh_memory, idle_input, memory_after
+from ..model.views import without_duration
+from ..numerics.locating import have_left
+from .filtering import Filter, Moves, refuse_nonsense
 
-_ROUNDING = 1e-14  # A wanted input that is changed by no more than this share counts as kept.
+_ROUNDING = 1e-14  # A wanted value that is changed by no more than this share counts as kept.
 
 
 class Shield:
@@ -21,19 +21,29 @@ class Shield:
     intervened : bool
         Whether the last call changed the wanted input.
     recovering : bool
-        Whether the last state was outside the winning set, on a proved way back. A controller
-        that has no such way raises an error there, so for it this stays False.
+        Whether the last state was outside the winning set, on a proved way back. Without
+        `recover` there is no such way, and such a state is an error.
     leg, rounds : int
         The number of the region that it is heading for, from 0, and a patrol's finished rounds.
     arrived : bool
         Whether the plant has reached its last region or its core, or has finished a round.
     """
 
-    def __init__(self, listing: Listing) -> None:
-        self._listing, self._reader, self._model = listing, listing.reader, listing.model
-        self.leg, self.rounds, self.arrived = Standing()
-        self.intervened = self.recovering = False
-        self._memory = fresh_memory(self._model)
+    intervened: bool
+    recovering: bool
+    leg: int
+    rounds: int
+    arrived: bool
+    _memory: Array
+    _last: Array  # The input that was applied.
+    _hold: Moves | None  # What is left of the present move.
+
+    def __init__(self, filter: Filter) -> None:
+        self._filter, self._reader = filter, filter.reader
+        self._model = model = without_duration(filter.reader.model)
+        self._rounding = np.array([0 if axis.continuous else _ROUNDING for axis in model.inputs])
+        self._slew = np.array([axis.slew for axis in model.inputs])
+        self.reset()
 
     def __call__(self, state: Point, wanted: Point) -> Array:
         """The input to apply. Once `reach` has arrived nothing is claimed, and any wish passes.
@@ -45,56 +55,65 @@ class Shield:
         InputError
             If the wanted input is not a number. After an error, the memory is as it was.
         """
-        reader, goal = self._reader, self._model.goal
-        states = as_situation(self._model, state, self._memory)[None]
-        wishes = as_point(self._model.inputs, wanted)[None]
-        _refuse_nonsense(self._listing, wishes)
-        standing = goal.after(
-            Standing(self.leg, self.rounds),
-            lambda leg: bool(reader.holds(reader.leg(leg).target, states)[0]),
-        )
-        is_over = goal.ends and standing.leg == goal.legs
-        applied = wishes if is_over else filtered(self._listing, states, wishes, standing.leg)
-        if self._model.memory and not is_over:
-            self._memory = memory_after(self._model, states, applied)
-        self.leg, self.rounds, self.arrived = standing
-        self.intervened = not is_over and bool(
-            (np.abs(applied - wishes) > _ROUNDING * np.abs(applied)).any()
-        )
-        return np.asarray(applied[0])
+        model, reader = self._model, self._reader
+        states = as_situation(model, state, self._memory)[None]
+        wishes = as_point(model.inputs, wanted)[None]
+        refuse_nonsense(model, wishes)
+        within = np.clip(wishes, self._last - self._slew, self._last + self._slew)
+        moves = self._hold and self._during(self._hold, states, within)
+        if moves is None:
+            standing = model.goal.after(
+                Standing(self.leg, self.rounds),
+                lambda leg: bool(reader.holds(reader.leg(leg).target, states)[0]),
+            )
+            if not (model.goal.ends and standing.leg == model.goal.legs):
+                moves = self._filter(states, within, standing.leg)
+            self.leg, self.rounds, self.arrived = standing
+        if moves is None:
+            self._hold, self.intervened, self.recovering = None, False, False
+            return np.asarray(wishes[0])
+        (applied,) = moves.applied
+        if model.memory:
+            self._memory = memory_after(model, states, moves.values)
+        self._hold = moves._replace(samples=moves.samples - 1) if moves.samples[0] > 1 else None
+        self._last, self.recovering = applied.copy(), bool(moves.recovering[0])
+        self.intervened = bool((np.abs(applied - wishes) > self._rounding * np.abs(applied)).any())
+        return np.asarray(applied)
 
     def reset(self, previous: Point | None = None, time: float = 0.0) -> None:
         """Forget all, for a fresh start: at a `time`, and after a `previous` input.
 
         Those two matter only to a controller that reads them.
         """
-        self._memory = fresh_memory(self._model, previous, time)
+        model = self._model
+        self._memory = fresh_memory(model, previous, time)
+        self._last = idle_input(model) if previous is None else as_point(model.inputs, previous)
+        self._hold = None
         self.leg, self.rounds, self.arrived = Standing()
         self.intervened = self.recovering = False
 
     def __repr__(self) -> str:
         return f"<Shield for {self._model.name!r}>"
 
+    def _during(self, hold: Moves, states: Array, wishes: Array) -> Moves | None:
+        """The rest of a hold, or None where it is dropped.
 
-def filtered(listing: Listing, states: Array, wishes: Array, leg: int) -> Array:
-    """For each state, the allowed input nearest to its wish."""
-    reader, model = listing.reader, listing.model
-    _refuse_nonsense(listing, wishes)
-    cells = reader.winning_cells(states, leg)
-    if model.goal.ends and (over := reader.holds(reader.leg(leg).target, states)).any():
-        where = grid.describe(model.states, states[over.argmax()])
-        raise OutsideWinningSetError(f"the state ({where}) has arrived, and the leg ends there")
-    source = listing if listing.repays(len(states)) else reader
-    chosen = source.nearest_inputs(cells, np.clip(wishes, *reader.wish_limits), leg)
-    if (holes := np.isnan(chosen).any(axis=1)).any():
-        where = grid.describe(model.states, states[holes.argmax()])
-        raise OutsideWinningSetError(f"the controller has no input at the state ({where})")
-    return chosen
+        It is where the plant has left or has recovered, and where the wish is safe for one sample
+        and no progress is at stake.
+        """
+        reader, model = self._reader, self._model
+        if model.has_exit and have_left(model.states, states)[0]:
+            return None
+        if hold.recovering[0] and reader.wins(states, self.leg)[0]:
+            return None
+        if not model.goal.has_totals and reader.holds(reader.leg(0).target, states)[0]:
+            moves = self._filter(states, wishes, 0)
+            if moves.samples[0] == 1 and self._filter.are_nearest(moves, wishes):
+                return None
+        return hold._replace(applied=np.clip(wishes, *self._filter.intervals_of(hold.values)))
 
 
-def _refuse_nonsense(listing: Listing, wishes: Array) -> None:
-    if np.isnan(wishes).any():
-        row = np.isnan(wishes).any(axis=1).argmax()
-        where = f" in row {row}" if len(wishes) > 1 else ""
-        words = grid.describe(listing.model.inputs, wishes[row])
-        raise InputError(f"the wanted input{where} ({words}) is not a number")
+def start_at(shield: Shield, situation: Array, previous: Array) -> None:
+    """For the simulation, whose start may have any memory."""
+    shield.reset(previous)
+    shield._memory = situation[None, len(shield._model.observed) :].copy()

@@ -2,17 +2,20 @@
 
 import time
 import warnings
+from dataclasses import replace
+from typing import cast
 
 from ..abstraction.between_samples import safe_predicates
 from ..abstraction.boxes import Abstraction
 from ..abstraction.build import abstract
+from ..abstraction.holds import of_longest
 from ..errors import NoControllerError
 from ..model.problem import Model
 from ..runtime.progress import Reporter, silent
 from ..symbolic.diagram import count_points
-from ..symbolic.fixed_points import solve_game
 from .controller import Controller
 from .diagnosis import explain_empty, forbidden_steps, no_fresh_start, only_the_target
+from .games import solve_goal, solve_way_back
 from .regions import count_cells, goal_regions
 
 
@@ -43,12 +46,15 @@ def synthesize(model: Model, *, progress: Reporter = silent) -> Controller:
 def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter) -> Controller:
     """Solve the game on an abstraction that took `seconds`."""
     started, model = time.perf_counter(), abstraction.model
-    safe, regions = safe_predicates(model, progress), goal_regions(model)
-    found = solve_game(abstraction, safe.values(), regions, progress)
+    safe = safe_predicates(model, progress)
+    found = solve_goal(abstraction, safe, progress)
     if not found.legs:
         raise NoControllerError(explain_empty(abstraction, safe, found))
+    way_back = solve_way_back(abstraction, found.legs[0], progress) if model.recovers else None
     times = {"abstraction": seconds, "safety": time.perf_counter() - started}
-    controller = Controller(abstraction, found.encoding, tuple(found.legs), times)
+    controller = Controller(
+        abstraction, found.encoding, tuple(found.legs), times, way_back=way_back
+    )
     if abstraction.forbidden:
         warnings.warn(f"{forbidden_steps(abstraction)}.", stacklevel=1)
     starts = (controller.contains(own.state) for own in model.scenarios.values())
@@ -61,3 +67,20 @@ def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter)
     ):
         warnings.warn(only_the_target(controller, safe), stacklevel=1)
     return controller
+
+
+def paced_controller(controller: Controller, progress: Reporter = silent) -> Controller:
+    """The one whose every move has the longest duration. It is solved again, not saved."""
+    if controller.game is controller.model:
+        return controller
+    if "paced" not in vars(controller):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                own = controller_for(of_longest(controller.abstraction), 0, progress)
+        except NoControllerError:
+            raise NoControllerError(
+                f"implementations for costs decide once in {controller.model.hold:,} samples, and "
+                "no controller is that slow. Make hold shorter, or use the shield."
+            ) from None
+        vars(controller)["paced"] = replace(own, seconds=controller.seconds)
+    return cast(Controller, vars(controller)["paced"])

@@ -37,9 +37,12 @@ class Adversary:
         self._labels, self._options = _labels(policy), _options(policy.controller.model)
 
     def pursue(self, scenario: Scenario, steps: int) -> Pursuit:
+        """Its steps are whole moves."""
         games, model = games_of(self._policy), self._controller.model
         device = Device.of(
-            self._controller, games.true_cost(self._policy.cost), rule_of(self._policy)
+            self._controller,
+            games.true_cost(self._policy.cost),
+            rule_of(self._policy)._replace(hold=1),
         )
         record = new_record(device, steps)
         record.states[0], record.inputs[0] = scenario.state, scenario.previous_input
@@ -49,7 +52,14 @@ class Adversary:
             np.zeros((2, steps)),
         )
         done = _pursue(
-            games.plant((), TOLERANCE), device, self._labels, self._options, record, held, legs, got
+            games.plant(None, TOLERANCE),
+            device,
+            self._labels,
+            self._options,
+            record,
+            held,
+            legs,
+            got,
         )
         held[done:] = self._options[0]
 
@@ -129,7 +139,8 @@ def _pursue(
             for axis in range(n):
                 trial[axis] = record.states[step, axis]
             advance(plant, work, trial, device.input_values[chosen], options[k], 0.0)
-            row = measure(device, trial, exact)
+            cell = measure(device, trial, exact)
+            row = device.row_of_cell[cell] if cell >= 0 else -1
             if row >= 0:
                 label = (labels[0, leg, layer, row], labels[1, leg, layer, row])
                 if label > best:

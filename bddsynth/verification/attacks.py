@@ -65,7 +65,7 @@ def stress(policy: Policy, *, progress: Reporter = silent) -> Stress:
     for done, start in enumerate(starts.values()):
         progress(Progress("stress", done, len(starts), "the adversary"))
         steps = steps_to_run(policy, start, STEPS)
-        pursuit = adversary.pursue(start, steps)
+        pursuit = adversary.pursue(start, -(-steps // model.hold))
         moves, followed = moves + pursuit.moves, followed + pursuit.followed
         traces["adversary"].append(_run(policy, start, pursuit.held, steps))
         progress(Progress("stress", done, len(starts), "the search"))
@@ -88,7 +88,7 @@ def _judged(trace: Trace) -> tuple[bool, float]:
 
 
 def _run(policy: Policy, start: Scenario, cycle: Array, steps: int) -> Trace:
-    held = cycle[np.arange(steps) % len(cycle)]
+    held = cycle[np.arange(steps) // policy.controller.model.hold % len(cycle)]
     return closed_loop(policy, start, held, np.zeros((steps, len(start.state))))
 
 

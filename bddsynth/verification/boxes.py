@@ -75,7 +75,7 @@ def none_is_left(saved: Abstraction, today: Abstraction) -> str | None:
         # No state is beyond a limit, and a given bound is not claimed outside the safe set.
         if key.endswith(".limits") or model.growth_bound is not None:
             doubtful &= predicate.at(model, dict(enumerate(points.T)))
-    return boxes_hold(old[doubtful])
+    return next(filter(None, map(boxes_hold, old[doubtful].by_move())), None)
 
 
 def wider(model: Model, saved: Boxes, today: Boxes) -> Array:

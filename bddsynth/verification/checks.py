@@ -1,7 +1,7 @@
 """Checking a run's claims again, by code that shares no fixed point with the solvers."""
 
 import shlex
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -10,7 +10,9 @@ from ..abstraction.between_samples import safe_predicates
 from ..abstraction.boxes import Abstraction
 from ..abstraction.build import abstract
 from ..abstraction.cellwise import Predicate
+from ..abstraction.holds import of_longest
 from ..errors import CheckFailedError, ModelError
+from ..model.views import settled
 from ..optimization.figures import Implementation, criterion_of
 from ..optimization.objectives import OBJECTIVES
 from ..policies.policy import Policy
@@ -20,6 +22,8 @@ from ..storage.stages import MODEL
 from ..symbolic.packages import within_budget
 from ..symbolic.stack import with_stack_for
 from ..synthesis.controller import Controller
+from ..synthesis.games import has_core_on_the_way, seen_as
+from ..synthesis.solving import paced_controller
 from . import boxes, listed, samples
 from .drawn import DrawnPairs
 from .equations import BoxedPairs
@@ -85,7 +89,12 @@ def verified(run: Results, progress: Reporter) -> tuple[list[Check], Abstraction
     with within_budget():
         variables = 3 * len(controller.encoding.bits)  # A cell's, a box's, and its widths'.
         checks = with_stack_for(variables, lambda: list(of_controller(controller, today, safe)))
-    renewed = replace(controller, abstraction=today)
+        renewed = replace(controller, abstraction=today)
+        if held and controller.model.hold > 1:  # Implementations have a controller of their own.
+            slow, today_slow = paced_controller(controller), of_longest(today)
+            renewed, safe = replace(slow, abstraction=today_slow), safe_predicates(slow.model)
+            found = with_stack_for(variables, lambda: list(of_controller(slow, today_slow, safe)))
+            checks += [replace(own, subject=f"{own.subject}, longest holds") for own in found]
     sound = all(check.passed for check in checks if check.name in ("invariant", "ranks"))
     for done, own in enumerate(held if sound else [], start=1):
         subject = str(criterion_of(own.figures))
@@ -101,13 +110,37 @@ def verified(run: Results, progress: Reporter) -> tuple[list[Check], Abstraction
 def of_controller(
     controller: Controller, today: Abstraction, safe: Mapping[str, Predicate]
 ) -> Iterator[Check]:
+    saved, model = controller.abstraction, controller.model
+    before = yield from _of_legs(controller, today, safe, "controller")
+    if model.goal.regions:
+        fault = before.targets_are_right()
+        if not fault and all(leg.target.root for leg in controller.legs):
+            fault = samples.targets_are_inside(controller)
+        if not fault and has_core_on_the_way(model):
+            fault = before.is_safe(0, safe_predicates(settled(model)), in_target=True)
+        yield Check("controller", "targets", fault)
+    if back := controller.recovery:
+        rules = safe_predicates(back.model)
+        diagrams = yield from _of_legs(back, seen_as(today, back.model), rules, "way back")
+        yield Check("way back", "targets", diagrams.ends_in(controller.legs[0].winning))
+    if boxes.are_equal(saved, today):
+        yield Check("controller", SAVED_BOXES, None)
+    elif controller.renewal is None:
+        yield Check("controller", SAVED_BOXES, boxes.all_contain(saved, today))
+    else:
+        yield Check("controller", SAVED_BOXES, boxes.none_is_left(saved, today), exhaustive=False)
+
+
+def _of_legs(
+    controller: Controller, today: Abstraction, safe: Mapping[str, Predicate], name: str
+) -> Generator[Check, None, Diagrams]:
     saved, goal = controller.abstraction, controller.model.goal
     is_same = boxes.are_equal(saved, today)
     before = Diagrams(controller, saved)
     now = before if is_same else Diagrams(controller, today)
     renewed = controller if is_same else replace(controller, abstraction=today)
     for number, leg in enumerate(controller.legs):
-        subject = f"controller, leg {number}" if goal.legs > 1 else "controller"
+        subject = f"{name}, leg {number}" if goal.legs > 1 else name
         fault = before.ranks_fall(number)
         if not fault and listed.is_listable(controller):
             fault = listed.ranks_fall(controller, number)
@@ -124,17 +157,7 @@ def of_controller(
         yield Check(subject, "sampled steps", fault, exhaustive=False)
         if controller.model.memory:
             yield Check(subject, "memory", samples.memory_follows(pairs), exhaustive=False)
-    if goal.regions:
-        fault = before.targets_are_right()
-        if not fault and all(leg.target.root for leg in controller.legs):
-            fault = samples.targets_are_inside(controller)
-        yield Check("controller", "targets", fault)
-    if is_same:
-        yield Check("controller", SAVED_BOXES, None)
-    elif controller.renewal is None:
-        yield Check("controller", SAVED_BOXES, boxes.all_contain(saved, today))
-    else:
-        yield Check("controller", SAVED_BOXES, boxes.none_is_left(saved, today), exhaustive=False)
+    return before
 
 
 def _of_route(

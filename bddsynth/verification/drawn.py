@@ -1,7 +1,7 @@
 """Some pairs as rows of indices, with their boxes. A grid of any size has those."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,11 +9,13 @@ import numpy as np
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
+from ..abstraction.holds import each_move
 from ..abstraction.predicates import numbers_from
 from ..abstraction.successors import Boxes, boxes_of
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
+from ..model.views import widened
 from ..symbolic.diagram import Diagram, count_points, to_points
 from ..symbolic.encoding import Encoding
 from ..symbolic.walks import drawn
@@ -75,6 +77,15 @@ class DrawnPairs:
             return numbers_from(self.model, axes, dict(enumerate(self.points.T)))
 
         return boxes_of(self.abstraction, len(self), numbers_on)
+
+    def by_move(self) -> Iterator["DrawnPairs"]:
+        """Those of each duration, on the model whose step is that move with any real input."""
+        for number, boxes in enumerate(each_move(self.abstraction)):
+            points = self.points
+            if self.model.origin:
+                points = points[points[:, -1] == number, :-1]
+            if len(points):
+                yield DrawnPairs(replace(boxes, model=widened(boxes.model)), points)
 
     def holds(self, cells: Array) -> Array:
         """Whether each pair has the cell of the same row in one of its boxes."""

@@ -38,7 +38,7 @@ class BoxedPairs:
         return self.pairs.boxes(self.controller.abstraction)
 
     def describe(self, row: int | np.integer[Any], input_number: int | None = None) -> str:
-        model = self.controller.model
+        model = self.controller.game
         centre = grid.points(model.states, self.pairs.cells[[int(row)]])[:, 0]
         if input_number is None:
             return grid.describe(model.states, centre)
@@ -51,7 +51,7 @@ class BoxedPairs:
     def worst_successor(self, nodes: Labels, among: Array | None = None) -> Labels:
         """For each pair, the largest label in its boxes. NaN if one is blocked or not winning."""
         pairs = self.pairs
-        boxes, sizes = self.boxes, np.array(grid.shape(self.controller.model.states))
+        boxes, sizes = self.boxes, np.array(grid.shape(self.controller.game.states))
         among = np.arange(len(pairs)) if among is None else among
         further = np.flatnonzero(np.isin(boxes.owners, among)) if len(boxes.owners) else among[:0]
         layers = np.r_[pairs.inputs, pairs.inputs[boxes.owners]] % len(nodes[0])

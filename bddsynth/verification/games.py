@@ -97,7 +97,7 @@ class Claims:
         for name, _, row in self.starts if self.boxed.controller.listing.legs else ():
             if (
                 self.figures.scenarios[name].steps
-                != self.boxed.controller.listing.legs[0].ranks[row]
+                != self.boxed.controller.listing.legs[0].ranks[row] * self.games.model.hold
             ):
                 return f"the steps of scenario {name} are not the rank of its start"
         if OBJECTIVES[self.figures.objective].promises and not (guard or fault):
@@ -133,17 +133,19 @@ class Claims:
                 trace = simulate(self.policy, name)
             except CheckFailedError as error:
                 return str(error).removesuffix(" Check the run with `verify`.").rstrip(".")
-            taken = slice(trace.steps)
+            moves = trace.steps // model.hold
+            taken = slice(0, moves * model.hold, model.hold)
+            costs = trace.costs[: taken.stop].reshape(moves, model.hold).mean(axis=1)
             numbers = model.input_numbers(trace.inputs[taken])
             pairs = self.pairs.find(
                 self.boxed.controller.listing.rows_at(trace.situations[taken]), numbers
             )
             bound = self.cost.at(self.pairs, pairs, np.r_[scenario.previous_input, numbers[:-1]])
-            below = trace.costs[taken] <= bound + 1e-12 * self._size(bound)
+            below = costs <= bound + 1e-12 * self._size(bound)
             if not below.all():
                 step = below.argmin()
                 return (
-                    f"step {step} of scenario {name} costs {trace.costs[step]:.9g}, "
+                    f"step {step} of scenario {name} costs {costs[step]:.9g}, "
                     f"but the games took {bound[step]:.9g} for a bound"
                 )
             told = self.figures.scenarios[name]

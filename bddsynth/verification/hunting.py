@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ..abstraction.held_maps import samples_in
 from ..arrays import Array
 from ..language.expression import evaluate, variable
 from ..model import grid
@@ -73,8 +74,15 @@ class TruePlant:
         self._plant = plant_of(model)._replace(
             period=model.sampling_time / self.pieces, jumps=0, handovers=0, handed=0
         )
+        if model.span > 1:  # Then a piece has whole periods.
+            self.pieces, self._plant = min(model.span, PIECES), plant_of(model)
         self.cell_sizes = np.array([axis.step for axis in model.states])
         self._ranges = np.array([(d.low, d.high) for d in model.disturbances]).reshape(-1, 2)
+
+    @property
+    def slowness(self) -> int:
+        """How many ordinary steps one of its own is worth."""
+        return max(max(self.substeps, 1) * -(-self.model.span // self.pieces) // 4, 1)
 
     def starts(self, cells: Array, places: Array) -> Array:
         """Periodic states are inside their ranges, so a cell on the seam starts on either side."""
@@ -82,16 +90,20 @@ class TruePlant:
         reach = np.array([max(a.spread + a.measurement_error - a.guard, 0) for a in states])
         return self.wrapped(grid.values_at(states, cells) + places * reach)
 
-    def wrapped(self, x: Array) -> Array:
-        return np.stack([a.wrapped(x[..., k]) for k, a in enumerate(self.model.states)], axis=-1)
+    def wrapped(self, x: Array, *, exact: bool = True) -> Array:
+        x = np.array(x, dtype=float)
+        for k, axis in enumerate(self.model.states):
+            if exact if axis.is_exact else axis.periodic or axis.is_limited:
+                x[..., k] = axis.wrapped(x[..., k])
+        return x
 
     def path(self, x: Array, inputs: Array, signal: Array, substeps: int | None = None) -> Array:
         """The states after each piece. Shape: (pieces, steps, states)."""
         plant = self._plant._replace(substeps=self.substeps if substeps is None else substeps)
         held, path = self._held(signal), []
         x, handed = self._at_the_sample(x, inputs, held)
-        for piece in range(self.pieces):
-            start = self.wrapped(x)
+        for piece, samples in enumerate(samples_in(self.model.span, self.pieces).tolist()):
+            start, plant = self.wrapped(x, exact=False), plant._replace(repeats=max(samples, 1))
             x = successors(plant, start, inputs, held[:, piece])
             if plant.substeps and not plant.implicit:  # It may be stiff in a few places only.
                 lost = np.flatnonzero(~(self._distance(x, start) < _RUNAWAY))
@@ -139,10 +151,14 @@ class TruePlant:
         def by_compiled(chosen: Array, implicit: bool) -> None:
             plant, given = copy(self), (x[chosen], inputs[chosen], signal[chosen])
             plant._plant = self._plant._replace(implicit=implicit)
-            improve(chosen, *(plant.path(*given, _MOST_SUBSTEPS // k) for k in (7, 3, 1)))
+            most = max(
+                _MOST_SUBSTEPS * self.pieces // max(self.model.span, self.pieces), 7 * self.substeps
+            )
+            most = _MOST_SUBSTEPS if self.model.span == 1 else most
+            improve(chosen, *(plant.path(*given, max(most // k, 1)) for k in (7, 3, 1)))
 
         by_compiled(np.flatnonzero(~stiff), implicit=False)
-        open_ = np.flatnonzero(np.isinf(error))
+        open_ = np.flatnonzero(np.isinf(error) & (self.model.span == 1))
         held, paths = self._held(signal[open_]), []
         start, handed = self._at_the_sample(x[open_], inputs[open_], held)
         for accuracy in (_ACCURACY / 10, _ACCURACY / 1000):
@@ -184,7 +200,7 @@ class TruePlant:
     def _at_the_sample(self, x: Array, inputs: Array, held: Array) -> tuple[Array, Array]:
         """The states after their jump, and the next values of those that are handed over."""
         model = self.model
-        if not (model.updates or model.handovers):
+        if model.span > 1 or not (model.updates or model.handovers):
             return x, x[:, :0]
         values = dict(zip(model.variables, [*x.T, *inputs.T, *held[:, 0].T], strict=True))
         jumps = [model.updates.get(own.name, variable(own.name)) for own in model.states]
@@ -210,7 +226,7 @@ class Hunt:
     def escape(self, effort: int) -> Escape | None:
         """A step that ends outside its bounds. `effort` is about how many steps are tried."""
         self.plant.settle(*self._arguments(self._random_steps(128)))
-        slowness = max(self.plant.substeps // 4, 1)
+        slowness = self.plant.slowness
         many, few = max(effort // 2 // slowness, 256), max(_CLIMBERS // slowness, 2) * self.sides
         if self.sides > _MOST_SIDES:
             steps = self._random_steps(max(many * _MOST_SIDES // self.sides, 256))

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..language.expression import evaluate
+from ..language.expression import evaluate, substitute
 from ..language.rounding import without_slack
 from ..model import grid
 from ..model.memory import remembered
 from ..model.problem import Model
+from ..model.views import intervals_of, is_rule
 from ..numerics.locating import LEFT, ON_GRID, cells_at, have_left, ruler
 from ..numerics.program import Program
 from ..symbolic.walks import drawn
@@ -30,9 +31,18 @@ def steps_stay_inside(
     controller: Controller, leg: int, pairs: DrawnPairs, *, falling: bool, effort: int = EFFORT
 ) -> str | None:
     """True steps stay in their boxes and end in the winning set; if `falling`, at a lower rank."""
+    share = len(pairs.model.durations)
+    faults = (
+        _steps_of_move(controller, leg, own, falling, effort // share, share)
+        for own in pairs.by_move()
+    )
+    return next(filter(None, faults), None)
+
+
+def _steps_of_move(
+    controller: Controller, leg: int, pairs: DrawnPairs, falling: bool, effort: int, share: int
+) -> str | None:
     model, reader, random = pairs.model, controller.reader, np.random.default_rng(0)
-    if not len(pairs):
-        return None
     plant = TruePlant(model)
 
     def faults(own: DrawnPairs, path: Array) -> dict[str, Array]:
@@ -49,11 +59,11 @@ def steps_stay_inside(
             found[f"where {key} fails beyond the exit"] = is_last & (where == LEFT) & ~holds
             if model.between_samples:
                 # At the next sample, what is exact or measured has its new value.
-                is_between = ~(is_last & model.is_hybrid)
+                is_between = ~(is_last & (model.is_hybrid or model.discrete))
                 found[f"where {key} fails between two samples"] = is_between & ~holds
         return found
 
-    some = pairs[np.resize(random.permutation(len(pairs)), sample_size(model) // 4)]
+    some = pairs[np.resize(random.permutation(len(pairs)), sample_size(model) // 4 // share)]
     return (
         _points_are_safe(some, plant, random)
         or boxes_hold(pairs, effort)
@@ -106,9 +116,15 @@ def _in_some_box(pairs: DrawnPairs, random: np.random.Generator) -> str | None:
 
 def memory_follows(pairs: DrawnPairs) -> str | None:
     """The steps by which Python and C move the memory on are those that the proof has."""
-    model, boxes = pairs.model, pairs.boxes
+    return next(filter(None, map(_memory_after_move, pairs.by_move())), None)
+
+
+def _memory_after_move(pairs: DrawnPairs) -> str | None:
+    model, boxes, points = pairs.model, pairs.boxes, pairs.points.copy()
     seen, is_open = len(model.observed), boxes.counts.all(axis=0)
-    kept = remembered(model.memory, pairs.points)[boxes.pairs].T
+    for _ in range(model.span):
+        points[:, seen : len(model.states)] = remembered(model.memory, points)
+    kept = points[boxes.pairs, seen : len(model.states)].T
     wrong = is_open & ((boxes.first[seen:] != kept) | (boxes.counts[seen:] != 1)).any(axis=0)
     return (
         f"it is kept wrongly after {pairs.describe(boxes.pairs[wrong][0])}" if wrong.any() else None
@@ -156,6 +172,10 @@ def conditions(model: Model, states: Array, inputs: Array) -> dict[str, Array]:
     values = {axis.name: column for axis, column in zip(model.axes, columns, strict=True)}
     results = evaluate(list(model.safe_conditions.values()), values) == 1
     holds = dict(zip(model.safe_conditions, results, strict=True))
+    for side in (0, 1) if (intervals := intervals_of(model)) else ():
+        ends = {name: own[side] for name, own in intervals.items()}
+        for key in (key for key in model.safe_conditions if not is_rule(key)):
+            holds[key] &= evaluate(substitute([model.safe_conditions[key]], ends), values)[0] == 1
     for name, (low, high) in model.safe_ranges.items():
         holds[f"safe.{name}"] = (low <= values[name]) & (values[name] <= high)
     return holds
@@ -178,7 +198,7 @@ def _paths_are_safe(
     starts = plant.starts(pairs.cells, plant.random_places(random, len(pairs)))
     signals = plant.random_signals(random, len(pairs))
     plant.settle(starts[:128], pairs.inputs[:128], signals[:128])
-    kept = slice(max(len(pairs) // max(plant.substeps // 4, 1), 256))
+    kept = slice(max(len(pairs) // plant.slowness, 256))
     pairs, starts, signals = pairs[kept], starts[kept], signals[kept]
 
     faults = faults_of(pairs, plant.path(starts, pairs.inputs, signals))

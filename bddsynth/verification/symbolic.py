@@ -15,6 +15,7 @@ from ..abstraction.cellwise import Predicate, cell_predicates, region_predicates
 from ..arrays import Array
 from ..model import goal, grid
 from ..runtime import memory
+from ..symbolic.diagram import Diagram
 from ..symbolic.manager import Function
 from ..symbolic.packages import new_manager
 from ..symbolic.relation import Layout
@@ -33,7 +34,7 @@ class Diagrams:
     """A controller, and some boxes to judge it by."""
 
     def __init__(self, controller: Controller, abstraction: Abstraction) -> None:
-        self._model, self._encoding = controller.model, controller.encoding
+        self._model, self._encoding = controller.game, controller.encoding
         self._abstraction = with_few_widths(abstraction)
         self._layout = Layout.of(self._abstraction, controller.encoding)
         budget, names = max(memory.limit() - memory.in_use(), 1), controller.encoding.names
@@ -76,8 +77,11 @@ class Diagrams:
         words = "may not lower the rank" if own.regions else "may leave the winning set"
         return f"{count} pair(s) {words}, such as {self._pair_of(failing).describe(0)}"
 
-    def is_safe(self, leg: int, safe: Mapping[str, Predicate]) -> str | None:
+    def is_safe(
+        self, leg: int, safe: Mapping[str, Predicate], *, in_target: bool = False
+    ) -> str | None:
         unsafe = self._allowed[leg] & ~pairs_of(self._manager, self._encoding, safe.values())
+        unsafe &= self._within[leg][0] if in_target else self._manager.true
         if unsafe == self._manager.false:
             return None
         return self._pair_of(unsafe).break_of(safe) or "it allows a pair that is off the grid"
@@ -97,6 +101,13 @@ class Diagrams:
                 if (wrong := self._within[leg][0] & ~right) != manager.false:
                     return f"the target cell at {self._cell_of(wrong)} {fault}"
         return None
+
+    def ends_in(self, cells: Diagram) -> str | None:
+        """The first leg's target lies in some cells."""
+        wrong = self._within[0][0] & ~self._manager.load(cells, self._encoding.names)
+        if wrong == self._manager.false:
+            return None
+        return f"it ends at {self._cell_of(wrong)}, which is not in the winning set"
 
     @cached_property
     def _transitions(self) -> Transitions:
