@@ -7,6 +7,7 @@ from oracles import pair_set, true_step
 from samples import CART, cart, case
 
 import bddsynth
+from bddsynth.abstraction.build import abstract
 from bddsynth.language.expression import evaluate
 from bddsynth.language.parser import FUNCTIONS, Scope, parse
 from bddsynth.model import grid
@@ -52,6 +53,13 @@ def test_random_models_with_harder_features(seed, features):
     taken, fault = random_models.check(seed, 4000, features)
     assert fault is None
     assert taken > 0
+
+
+@pytest.mark.parametrize("seed", [3, 6, 9])
+def test_random_models_with_holds(seed):
+    model = bddsynth.build_model(**random_models.tables_with(seed, ["fast loop"]))
+    assert all(part.count[:, -part.count.shape[1] // 9 :].any() for part in abstract(model).factors)
+    assert random_models.check(seed, 4000, ["fast loop"])[1] is None
 
 
 def test_the_random_models_find_an_unsafe_exit(monkeypatch):
