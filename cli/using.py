@@ -1,6 +1,7 @@
 """The commands that use a saved run."""
 
 import re
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +10,7 @@ import typer
 from typer import Option
 
 import bddsynth
-from bddsynth.text import counted, figure
+from bddsynth.text import counted, figure, upper_figure
 
 from . import options
 from .console import say, tell
@@ -144,6 +145,13 @@ def export(
     ] = None,
     discount: options.OneDiscount = None,
     objective: options.OneObjective = None,
+    numbers: Annotated[
+        str, Option(metavar="KIND", help="For c: double, single or integer.")
+    ] = "double",
+    scale: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=COUNTS", help="For c's integers: counts in a unit. May be repeated."),
+    ] = None,
     as_json: options.Json = False,
     jobs: options.Jobs = None,
     memory_limit: options.MemoryLimit = None,
@@ -153,21 +161,34 @@ def export(
         from bddsynth.export.formats import check_format
 
         check_format(format)
+        scales = dict(map(_scale, scale or ()))
         saved = options.open_for_use(folder, display)
         policy = _optional_policy(saved, cost, discount, objective, display)
         subject = policy or saved.controller
-        written = bddsynth.write_export(subject, format, _target(saved, out))
+        target = _target(saved, out)
+        written = bddsynth.write_export(subject, format, target, numbers=numbers, scales=scales)
         display.close()
         files, proved = [str(file) for file in written.files], subject.claim
         if as_json:
             print_json(
                 {"format": format, "files": files, "size": written.size, "claim": proved}
+                | ({"numbers": numbers, "rounding": written.rounding} if format == "c" else {})
                 | (_named(policy) if policy else {})
             )
         else:
             say(_title(policy) if policy else "The safety controller")
             say(f"Wrote {' and '.join(files)} ({written.size})")
             tell(proved)
+            if needs := [f"{upper_figure(x)} for {n}" for n, x in written.rounding.items() if x]:
+                tell(f"Of the measurement error, the rounding of readings takes {', '.join(needs)}.")
+
+
+def _scale(entry: str) -> tuple[str, float]:
+    name, _, counts = entry.rpartition("=")
+    with suppress(ValueError):
+        if name:
+            return name.strip(), float(counts)
+    raise bddsynth.InputError(f"--scale takes NAME=COUNTS, such as speed=1000, not {entry!r}")
 
 
 def verify(

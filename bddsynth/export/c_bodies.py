@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..model.grid import ExactAxis
 from ..model.problem import Model
 from ..policies.policy import Policy, rule_of
 from ..policies.rule import Rule
@@ -25,7 +24,7 @@ from .c_memory import add_memory, has_memory
 _PLAIN_CHOICE = {"lookup": "choose(index)", "choice": "    *input = leaf - 1;"}
 _GUARDED_CHOICE = {
     "lookup": "memory->credit < 0 ? fall_back(index) : choose(index)",
-    "choice": "    *input = leaf_inputs[leaf - 1];\n"
+    "choice": "    *input = FETCH(leaf_inputs, leaf - 1);\n"
     "    memory->credit = earned(memory->credit, leaf - 1);",
 }
 _WITH_MEMORY = {
@@ -37,7 +36,7 @@ _WITH_MEMORY = {
     "stays": "stays(cell, index, memory)",
 }
 _WITHOUT_MEMORY = dict.fromkeys(_WITH_MEMORY, "") | {
-    "locate": "locate(state, cell)",
+    "locate": "${name}_locate(state, cell)",
     "enter": "key_of(cell, index) ? ${NAME}_OK : ${NAME}_OUTSIDE",
     "stays": "(key_of(cell, index) && is_safe(index))",
 }
@@ -51,7 +50,10 @@ static unsigned long onward(unsigned long node, const unsigned long index[], int
 _ONWARD_IN_TABLE = """if (fixed == INPUTS) {
         return is_safe(index);
     }
-    return fixed ? node + stage_weights[fixed - 1] * index[CHOICE + stage_inputs[fixed - 1]] : 1;"""
+    if (!fixed--) {
+        return 1;
+    }
+    return node + FETCH(stage_weights, fixed) * index[CHOICE + FETCH(stage_inputs, fixed)];"""
 _PROBES = 64  # Cells at which the width of the search is measured.
 
 
@@ -64,7 +66,6 @@ def body_of_controller(controller: Controller) -> Body:
     body, model, n = _begun(controller), controller.model, len(controller.model.states)
     encoding, diagram = stacked(controller.encoding, [leg.allowed for leg in controller.legs], n)
     body.add_lookup(lookup := lookup_of_set("is_safe", encoding, diagram))
-    body.add_reals("wishes", controller.reader.wish_limits.T.ravel())
 
     stages, kind = controller.reader.stages, "uint32_t" if has_numbers(model) else "uint64_t"
     body.data += f"\ntypedef {kind} number_t;\n"
@@ -75,7 +76,8 @@ def body_of_controller(controller: Controller) -> Body:
         body.data += "enum { REMEMBERED = 1 };\n" + _ONWARD.format(_ONWARD_IN_TABLE)
     else:
         body.add_unsigned("stage_stops", stages.stops + len(encoding.levels[n]))
-        step = f"return is_safe_walk(fixed ? node : {lookup.root}UL, index, stage_stops[fixed]);"
+        start = f"fixed ? node : {lookup.root}UL"
+        step = f"return is_safe_walk({start}, index, FETCH(stage_stops, fixed));"
         body.data += f"enum {{ REMEMBERED = {_search_width(controller)} }};\n" + _ONWARD.format(
             step
         )
@@ -99,7 +101,7 @@ def _search_width(controller: Controller) -> int:
 
 def body_of_policy(policy: Policy) -> Body:
     body, rule = _begun(policy.controller), rule_of(policy)
-    body.data += f"\nenum {{ CHOICES = {policy.controller.model.input_count} }};"
+    body.data += f"\n#define CHOICES {policy.controller.model.input_count}UL"
     body.templates.append("numbers.c")
     remembers = int(rule.inputs.shape[1] > 1)
     is_told = remembers or any(own.input is not None for own in policy.controller.model.memory)
@@ -122,25 +124,9 @@ def body_of_policy(policy: Policy) -> Body:
 
 def _begun(controller: Controller) -> Body:
     """With the grid and the memory."""
-    body, model, states = Body(controller), controller.model, controller.model.observed
-    body.data = c_array("uint32_t", "sizes", (str(axis.size) for axis in model.axes))
-    body.reals = c_array("int64_t", "firsts", (str(axis.first) for axis in states))
-    body.reals += c_array("uint8_t", "wraps", (str(int(axis.periodic)) for axis in states))
-    body.reals += c_array("uint8_t", "exits", (str(a.exits[0] + 2 * a.exits[1]) for a in states))
-    # The values of the inputs, and then those of the exact states that are unevenly spaced.
-    lists = [axis.values for axis in model.inputs]
-    lists += [a.values if isinstance(a, ExactAxis) and not a.is_even else () for a in states]
-    offsets = np.cumsum([0, *map(len, lists)])
-    body.reals += c_array("uint32_t", "offsets", map(str, offsets.tolist()))
-    body.size = 10 * len(states) + 4 * len(model.axes) + 4 * len(offsets)
-    body.add_reals("steps", (axis.step for axis in states))
-    body.add_reals("origins", (axis.origin for axis in states))
-    body.add_reals("lowest", (axis.readings[0] for axis in states))
-    body.add_reals("highest", (axis.readings[1] for axis in states))
-    body.add_reals("slack", (2 * axis.margin for axis in states))
-    body.add_reals("nearness", (axis.guard * axis.is_exact for axis in states))
-    body.add_reals("values", (value for own in lists for value in own))
-    body.add_reals("tolerances", (axis.tolerance for axis in model.inputs))
+    body, axes = Body(controller, ["locate.c"]), controller.model.axes
+    body.data = c_array("uint32_t", "sizes", (str(axis.size) for axis in axes))
+    body.size = 4 * len(axes)
     add_memory(body)
     return body
 
@@ -153,10 +139,11 @@ def _add_credit(body: Body, rule: Rule) -> Array:
     unit = 2.0 ** (math.frexp(max(rule.most_credit, np.abs(earnings).max()))[1] - 52)
     body.data += unsigned_array("leaf_inputs", inputs)
     body.data += c_array("int64_t", "leaf_units", (str(math.floor(e / unit)) for e in earnings))
-    body.data += f"static const int64_t most_units = {math.floor(rule.most_credit / unit)};\n"
-    body.size += 8 + len(distinct) * (8 + unsigned_size(int(inputs.max())))
+    body.data += f"#define MOST_UNITS {math.floor(rule.most_credit / unit)}LL\n"
+    body.size += len(distinct) * (8 + unsigned_size(int(inputs.max())))
     if not has_memory(body.controller.model):
-        body.reals += f"static const double most_credit = {rule.most_credit!r};\n"
-        body.add_reals("leaf_earnings", earnings)
+        body.doubles = f"#define MOST_CREDIT {rule.most_credit!r}\n"
+        body.doubles += c_array("double", "leaf_earnings", map(repr, earnings.tolist()))
+        body.doubles_size = 8 * len(earnings)
     body.templates.append("credit.c")
     return np.where(rule.inputs < 0, -1, leaves.reshape(rule.inputs.shape))

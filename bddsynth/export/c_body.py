@@ -1,13 +1,12 @@
 """The parts of a C export, as they are gathered."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Array
 from ..synthesis.controller import Controller
-from .c_lookup import Lookup, c_array, lookup_of_entries, unsigned_array, unsigned_size
+from .c_lookup import Lookup, lookup_of_entries, unsigned_array, unsigned_size
 
 
 @dataclass
@@ -16,8 +15,9 @@ class Body:
     templates: list[str] = field(default_factory=list)
     fields: dict[str, str] = field(default_factory=dict)  # For the templates' own gaps.
     data: str = ""
-    reals: str = ""  # The data that needs floating point.
-    size: int = 0  # Bytes of both.
+    size: int = 0  # Bytes of `data`.
+    doubles: str = ""  # Data that only the export in doubles has, and its bytes.
+    doubles_size: int = 0
     kinds: list[str] = field(default_factory=list)  # Of the lookups.
 
     def add_lookup(self, lookup: Lookup) -> None:
@@ -33,10 +33,3 @@ class Body:
     def add_unsigned(self, name: str, values: Array) -> None:
         self.data += unsigned_array(name, values)
         self.size += len(values) * unsigned_size(int(values.max(initial=0)))
-
-    def add_reals(self, name: str, values: Iterable[float]) -> None:
-        words = [repr(float(np.clip(value, -1.7e308, 1.7e308))) for value in values]
-        self.reals, self.size = (
-            self.reals + c_array("double", name, words),
-            self.size + 8 * len(words),
-        )

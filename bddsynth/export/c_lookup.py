@@ -61,10 +61,12 @@ def lookup_of_entries(
 
 
 def c_array(kind: str, name: str, items: Iterable[str]) -> str:
+    """C must read it with ``FETCH(name, i)``: on AVR, ``name[i]`` reads from RAM."""
     words = list(items) or ["0"]  # C has no empty arrays.
     per_line = max(96 // (max(map(len, words)) + 2), 1)
     lines = (", ".join(words[at : at + per_line]) for at in range(0, len(words), per_line))
-    return f"static const {kind} {name}[{len(words)}] = {{\n    " + ",\n    ".join(lines) + "\n};\n"
+    head = f"static const {kind} {name}[{len(words)}] IN_FLASH"
+    return f"{head} = {{\n    " + ",\n    ".join(lines) + "\n};\n"
 
 
 def unsigned_array(name: str, values: Array) -> str:
@@ -97,10 +99,14 @@ def _diagram(name: str, diagram: Diagram, encoding: Encoding) -> Lookup:
         static unsigned long {name}_walk(unsigned long node, const unsigned long index[],
             unsigned long stop)
         {{
-            while (node >= {diagram.leaves}UL && {name}_level[node - {diagram.leaves}UL] < stop) {{
-                const unsigned long k = node - {diagram.leaves}UL, level = {name}_level[k];
-                const unsigned long bit = (index[{name}_axis[level]] >> {name}_power[level]) & 1;
-                node = {name}_child[2 * k + bit];
+            while (node >= {diagram.leaves}UL) {{
+                const unsigned long k = node - {diagram.leaves}UL, level = FETCH({name}_level, k);
+                unsigned long bit;
+                if (level >= stop) {{
+                    break;
+                }}
+                bit = (index[FETCH({name}_axis, level)] >> FETCH({name}_power, level)) & 1;
+                node = FETCH({name}_child, 2 * k + bit);
             }}
             return node;
         }}
@@ -120,9 +126,9 @@ def _table(name: str, sizes: tuple[int, ...], points: Array, leaves: Array, bits
     shifts = (bits * np.arange(per_word)).astype(np.uint32)
     words = np.bitwise_or.reduce(table.reshape(-1, per_word) << shifts, axis=1)
     key = " + ".join(f"{stride}UL * index[{k}]" for k, stride in enumerate(grid.strides(sizes)))
-    entry = f"{name}_table[key]"
+    entry = f"FETCH({name}_table, key)"
     if per_word > 1:
-        word = f"(unsigned long){name}_table[key / {per_word}]"
+        word = f"(unsigned long)FETCH({name}_table, key / {per_word})"
         entry = f"({word} >> (key % {per_word} * {bits})) & {2**bits - 1}"
     source = unsigned_array(f"{name}_table", words) + textwrap.dedent(f"""
         static unsigned long {name}(const unsigned long index[])

@@ -18,11 +18,11 @@ _KEPT = """
 _FRESH = """
     memory->has_begun = 0;
     for (int k = 0; k < KEPT; ++k) {
-        memory->kept[k] = kept_at_first[k];
+        memory->kept[k] = FETCH(kept_at_first, k);
     }"""
 _RECALL = """
     for (int k = 0; k < KEPT; ++k) {
-        if ((index[OBSERVED + k] = memory->kept[k]) >= sizes[OBSERVED + k]) {
+        if ((index[OBSERVED + k] = memory->kept[k]) >= FETCH(sizes, OBSERVED + k)) {
             return ${NAME}_OUTSIDE;
         }
     }"""

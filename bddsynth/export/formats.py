@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError, unknown
@@ -35,6 +36,7 @@ _WRITERS = {
 class Exported:
     files: list[Path]
     size: str
+    rounding: dict[str, float] = field(default_factory=dict)
 
 
 def check_format(name: str) -> None:
@@ -42,7 +44,14 @@ def check_format(name: str) -> None:
         raise InputError(unknown("format", name, SUFFIXES))
 
 
-def write_export(subject: Subject, format: str, path: PathLike) -> Exported:
+def write_export(
+    subject: Subject,
+    format: str,
+    path: PathLike,
+    *,
+    numbers: str = "double",
+    scales: Mapping[str, float] | None = None,
+) -> Exported:
     """Write a safety controller or an implementation for another tool, or for a device.
 
     Parameters
@@ -51,20 +60,27 @@ def write_export(subject: Subject, format: str, path: PathLike) -> Exported:
     format : {"dddmp", "scots", "scots-bdd", "csv", "npz", "c"}
     path : path
         The file to write or replace. In a folder, it is named after the model.
+    numbers : {"double", "single", "integer"}
+        For C: the type of states and inputs. A warning names each whose rounding is not proved.
+    scales : dict, optional
+        For C's integers: the counts in one unit of a state or input, by name. Others are chosen.
 
     Returns
     -------
     object
-        With the `files` written, and their `size` in words.
+        With the `files` written, and their `size` in words. For C, `rounding` has the measurement
+        error that covers the rounding of each state's reading.
     """
     check_format(format)
+    if format != "c" and (numbers != "double" or scales):
+        raise InputError(f"numbers and scales are for the format c, not for {format}")
     checked(controller_of(subject))
     path = Path(path)
     if path.is_dir():
         name = re.sub(r"\W+", "_", controller_of(subject).model.name)[:60]
         path /= (name or "controller") + SUFFIXES[format]
     if format == "c":
-        return Exported(*write_c(subject, path))
+        return Exported(*write_c(subject, path, numbers, scales or {}))
     written = _WRITERS[format](subject, path)
     model = controller_of(subject).model
     if model.hold > 1:

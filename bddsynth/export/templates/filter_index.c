@@ -1,7 +1,9 @@
 /* Sets `*input` to `previous` if that is allowed, and otherwise to the lowest number that is. */
-int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input$memory);
+int ${name}_control_index(const unsigned long cell[], unsigned long previous,
+    unsigned long *input$memory);
 /* ---- */
-int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input$memory)
+int ${name}_control_index(const unsigned long cell[], unsigned long previous,
+    unsigned long *input$memory)
 {
     unsigned long index[KEY];
     const int is_known = with_input(previous, index);
@@ -15,7 +17,7 @@ int ${name}_control_index(const unsigned long cell[], unsigned long previous, un
     }
     remember(index, memory);
     for (*input = 0; k--;) {
-        *input = *input * sizes[STATES + k] + index[CHOICE + k];
+        *input = *input * FETCH(sizes, STATES + k) + index[CHOICE + k];
     }
     return ${NAME}_OK;
 }

@@ -4,9 +4,16 @@
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input,
     int64_t *credit);
 
-#ifndef ${NAME}_NO_FLOAT
+#ifndef ${NAME}_INDEX_ONLY
+#if defined(${NAME}_NO_FLOAT) || defined(${NAME}_SINGLE)
+typedef int64_t ${name}_credit; /* Whole units, since a float would round the sum up at times. */
+#else
+typedef double ${name}_credit;
+#endif
+
 /* Sets `input` to the input to apply. It may be the same array as `previous`. */
-int ${name}_control(const double state[], const double previous[], double input[], double *credit);
+int ${name}_control(const ${name}_number state[], const ${name}_number previous[],
+    ${name}_number input[], ${name}_credit *credit);
 #endif
 /* ---- */
 /* A leaf stands for an input, and for what choosing it earns. */
@@ -30,26 +37,31 @@ int ${name}_control_index(const unsigned long cell[], unsigned long previous, un
     unsigned long leaf;
     const int status = find_leaf(cell, previous, *credit < 0, &leaf);
     if (status == ${NAME}_OK) {
-        *input = leaf_inputs[leaf];
+        *input = FETCH(leaf_inputs, leaf);
         *credit = earned(*credit, leaf);
     }
     return status;
 }
 
-#ifndef ${NAME}_NO_FLOAT
-int ${name}_control(const double state[], const double previous[], double input[], double *credit)
+#ifndef ${NAME}_INDEX_ONLY
+int ${name}_control(const ${name}_number state[], const ${name}_number previous[],
+    ${name}_number input[], ${name}_credit *credit)
 {
     unsigned long cell[STATES], leaf;
-    int status = locate(state, cell);
+    int status = ${name}_locate(state, cell);
     if (status == ${NAME}_OK) {
         status = find_leaf(cell, REMEMBERS ? number_of(previous) : 0, !(*credit >= 0), &leaf);
     }
     if (status == ${NAME}_OK) {
-        values_of(leaf_inputs[leaf], input);
-        *credit += leaf_earnings[leaf];
-        if (*credit > most_credit) {
-            *credit = most_credit;
+        values_of(FETCH(leaf_inputs, leaf), input);
+#if defined(${NAME}_NO_FLOAT) || defined(${NAME}_SINGLE)
+        *credit = earned(*credit, leaf);
+#else
+        *credit += FETCH(leaf_earnings, leaf);
+        if (*credit > MOST_CREDIT) {
+            *credit = MOST_CREDIT;
         }
+#endif
     }
     return status;
 }

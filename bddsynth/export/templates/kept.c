@@ -7,9 +7,9 @@
 /* Sets the clock to so many samples after the start of its cycle. */
 void ${name}_set_clock(${name}_memory *memory, unsigned long samples);
 
-#ifndef ${NAME}_NO_FLOAT
+#ifndef ${NAME}_INDEX_ONLY
 /* For `filter`: call it after the reset, if the plant starts after another input. */
-int ${name}_set_previous(${name}_memory *memory, const double previous[]);
+int ${name}_set_previous(${name}_memory *memory, const ${name}_number previous[]);
 #endif
 /* ---- */
 /* Each memory moves on with the input in the key. */
@@ -17,15 +17,15 @@ static void remember(const unsigned long index[], ${name}_memory *memory)
 {
     int k;
     for (k = 0; k < KEPT; ++k) {
-        const unsigned long now = index[OBSERVED + k], source = kept_sources[k];
-        if (kept_kinds[k] == COPY) {
-            memory->kept[k] = kept_tables[kept_starts[k] + index[source]];
-        } else if (kept_kinds[k] == DWELL) {
+        const unsigned long now = index[OBSERVED + k], source = FETCH(kept_sources, k);
+        if (FETCH(kept_kinds, k) == COPY) {
+            memory->kept[k] = FETCH(kept_tables, FETCH(kept_starts, k) + index[source]);
+        } else if (FETCH(kept_kinds, k) == DWELL) {
             const unsigned long chosen = memory->kept[source - OBSERVED];
             const int is_held = chosen == index[source];
-            memory->kept[k] = is_held ? now - (now > 0) : kept_tables[kept_starts[k] + chosen];
+            memory->kept[k] = is_held ? now - (now > 0) : FETCH(kept_tables, FETCH(kept_starts, k) + chosen);
         } else {
-            memory->kept[k] = (now + 1) % sizes[OBSERVED + k];
+            memory->kept[k] = (now + 1) % FETCH(sizes, OBSERVED + k);
         }
     }
     memory->has_begun = 1;
@@ -36,16 +36,16 @@ static int told(const unsigned long index[], int is_known, ${name}_memory *memor
 {
     int k;
     for (k = 0; k < KEPT; ++k) {
-        const unsigned long source = kept_sources[k];
+        const unsigned long source = FETCH(kept_sources, k);
         unsigned long value;
-        if (kept_kinds[k] != COPY || (source < CHOICE && memory->has_begun)) {
+        if (FETCH(kept_kinds, k) != COPY || (source < CHOICE && memory->has_begun)) {
             continue;
         }
         if (!is_known) {
             return 0;
         }
         value = source < CHOICE ? memory->kept[source - OBSERVED]
-                                : kept_tables[kept_starts[k] + index[source]];
+                                : FETCH(kept_tables, FETCH(kept_starts, k) + index[source]);
         if (memory->has_begun && value != memory->kept[k]) {
             return 0;
         }
@@ -56,13 +56,13 @@ static int told(const unsigned long index[], int is_known, ${name}_memory *memor
 
 void ${name}_set_clock(${name}_memory *memory, unsigned long samples)
 {
-    if (kept_kinds[KEPT - 1] == CLOCK) {
-        memory->kept[KEPT - 1] = samples % sizes[STATES - 1];
+    if (FETCH(kept_kinds, KEPT - 1) == CLOCK) {
+        memory->kept[KEPT - 1] = samples % FETCH(sizes, STATES - 1);
     }
 }
 
-#ifndef ${NAME}_NO_FLOAT
-int ${name}_set_previous(${name}_memory *memory, const double previous[])
+#ifndef ${NAME}_INDEX_ONLY
+int ${name}_set_previous(${name}_memory *memory, const ${name}_number previous[])
 {
     unsigned long index[KEY];
     const int is_known = indices_of(previous, index + CHOICE);

@@ -26,8 +26,8 @@ static int enter(const unsigned long cell[], unsigned long index[], ${name}_memo
         unsigned long entry;
         index[STATES] = memory->leg;
         entry = 2 * memory->leg + in_target(index);
-        marks = leg_marks[entry];
-        memory->leg = next_legs[entry];
+        marks = FETCH(leg_marks, entry);
+        memory->leg = FETCH(next_legs, entry);
         memory->rounds += (marks & ROUND) != 0;
         memory->arrived = (marks & MET) || memory->rounds;
     }
@@ -38,10 +38,11 @@ static int enter(const unsigned long cell[], unsigned long index[], ${name}_memo
     return ENDS && memory->leg == LEGS ? ${NAME}_ARRIVED : ${NAME}_OUTSIDE;
 }
 
-#ifndef ${NAME}_NO_FLOAT
+#ifndef ${NAME}_INDEX_ONLY
 /* `locate`, but a plant that has arrived may be anywhere. */
-static int locate_on_the_way(const double state[], unsigned long cell[], const ${name}_memory *memory)
+static int locate_on_the_way(const ${name}_number state[], unsigned long cell[],
+    const ${name}_memory *memory)
 {
-    return ENDS && memory->leg == LEGS ? ${NAME}_ARRIVED : locate(state, cell);
+    return ENDS && memory->leg == LEGS ? ${NAME}_ARRIVED : ${name}_locate(state, cell);
 }
 #endif

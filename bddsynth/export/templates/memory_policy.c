@@ -2,9 +2,10 @@
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input,
     ${name}_memory *memory);
 
-#ifndef ${NAME}_NO_FLOAT
+#ifndef ${NAME}_INDEX_ONLY
 /* Sets `input` to the input to apply. It may be the same array as `previous`. */
-int ${name}_control(const double state[], const double previous[], double input[],
+int ${name}_control(const ${name}_number state[], const ${name}_number previous[],
+    ${name}_number input[],
     ${name}_memory *memory);
 #endif
 /* ---- */
@@ -30,8 +31,9 @@ $choice
     return ${NAME}_OK;
 }
 
-#ifndef ${NAME}_NO_FLOAT
-int ${name}_control(const double state[], const double previous[], double input[],
+#ifndef ${NAME}_INDEX_ONLY
+int ${name}_control(const ${name}_number state[], const ${name}_number previous[],
+    ${name}_number input[],
     ${name}_memory *memory)
 {
     unsigned long cell[STATES], number;

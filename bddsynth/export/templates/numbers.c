@@ -1,6 +1,6 @@
-#ifndef ${NAME}_NO_FLOAT
+#ifndef ${NAME}_INDEX_ONLY
 /* The number of an input, with the first varying fastest. CHOICES if it is not the model's. */
-static unsigned long number_of(const double input[])
+static unsigned long number_of(const ${name}_number input[])
 {
     unsigned long index[INPUTS + 1], number = 0;
     int k = INPUTS;
@@ -8,17 +8,17 @@ static unsigned long number_of(const double input[])
         return CHOICES;
     }
     while (k--) {
-        number = number * sizes[STATES + k] + index[k];
+        number = number * FETCH(sizes, STATES + k) + index[k];
     }
     return number;
 }
 
-static void values_of(unsigned long number, double input[])
+static void values_of(unsigned long number, ${name}_number input[])
 {
     int k;
     for (k = 0; k < INPUTS; ++k) {
-        input[k] = values[offsets[k] + number % sizes[STATES + k]];
-        number /= sizes[STATES + k];
+        input[k] = value_of(k, number % FETCH(sizes, STATES + k));
+        number /= FETCH(sizes, STATES + k);
     }
 }
 #endif

@@ -1,9 +1,10 @@
 /* Sets `*input` to the number of the input to apply. */
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input);
 
-#ifndef ${NAME}_NO_FLOAT
+#ifndef ${NAME}_INDEX_ONLY
 /* Sets `input` to the input to apply. It may be the same array as `previous`. */
-int ${name}_control(const double state[], const double previous[], double input[]);
+int ${name}_control(const ${name}_number state[], const ${name}_number previous[],
+    ${name}_number input[]);
 #endif
 /* ---- */
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input)
@@ -22,11 +23,12 @@ int ${name}_control_index(const unsigned long cell[], unsigned long previous, un
     return ${NAME}_OK;
 }
 
-#ifndef ${NAME}_NO_FLOAT
-int ${name}_control(const double state[], const double previous[], double input[])
+#ifndef ${NAME}_INDEX_ONLY
+int ${name}_control(const ${name}_number state[], const ${name}_number previous[],
+    ${name}_number input[])
 {
     unsigned long cell[STATES], number;
-    int status = locate(state, cell);
+    int status = ${name}_locate(state, cell);
     if (status == ${NAME}_OK) {
         status = ${name}_control_index(cell, REMEMBERS ? number_of(previous) : 0, &number);
     }

@@ -3,19 +3,33 @@
  * input. The nearest is a shortest path. It is found depth first, with the nearest value first, and
  * each stage remembers the best way on from its latest nodes. A tie goes to the lowest number.
  */
-#ifdef ${NAME}_NO_FLOAT
-typedef int distance_t;
-#define DISTANCE(wanted, k, value) ((void)(wanted), 0)
+#if defined(${NAME}_NO_FLOAT) && ${NAME}_INPUTS > 1
+typedef uint64_t distance_t;
+#define SQUARED(k, gap) ((distance_t)((gap) * FETCH(weights, k)) * ((gap) * FETCH(weights, k)))
+#elif defined(${NAME}_NO_FLOAT)
+typedef uint32_t distance_t;
+#define SQUARED(k, gap) ((gap) * FETCH(weights, k)) /* A lone gap is in the same order as its square. */
 #else
-typedef double distance_t;
-#define DISTANCE(wanted, k, value) ((wanted) ? squared_gap((wanted)[k], k, value) : 0)
+typedef ${name}_number distance_t;
+#define SQUARED(k, gap) ((gap) * (gap))
+#endif
 
-static double squared_gap(double wish, unsigned k, unsigned long value)
+#ifdef ${NAME}_INDEX_ONLY
+#define DISTANCE(wanted, k, value) ((void)(wanted), (distance_t)0)
+#else
+#define DISTANCE(wanted, k, value) ((wanted) ? distance_to((wanted)[k], k, value) : 0)
+
+static distance_t distance_to(${name}_number wish, int k, unsigned long value)
 {
-    const double low = wishes[2 * k], high = wishes[2 * k + 1];
-    const double gap = values[offsets[k] + value] - (wish < low ? low : wish > high ? high : wish);
-    return gap * gap;
+    const gap_t own = gap(value_of(k, value), wish);
+    return SQUARED(k, own);
 }
+#endif
+
+#ifdef __AVR__ /* Its stack is small. To remember less costs only time. */
+enum { SLOTS = REMEMBERED < 4 ? REMEMBERED : 4 };
+#else
+enum { SLOTS = REMEMBERED };
 #endif
 
 typedef struct {
@@ -26,20 +40,23 @@ typedef struct {
 } way_t;
 
 typedef struct {
-    way_t best, done[REMEMBERED];
+    way_t best, done[SLOTS];
     unsigned long first, tried, finished;
 } stage_t;
 
-static void begin(stage_t *stage, unsigned k, const distance_t wanted[], unsigned long node)
+static void begin(stage_t *stage, int k, const ${name}_number wanted[], unsigned long node)
 {
     unsigned long value;
+    distance_t least = 0;
     stage->best.node = node;
     stage->best.value = stage->first = stage->tried = 0;
     stage->best.distance = 0;
     stage->best.number = 0;
     stage->best.exists = 0;
-    for (value = 1; wanted && value < sizes[STATES + k]; ++value) {
-        if (DISTANCE(wanted, k, value) < DISTANCE(wanted, k, stage->first)) {
+    for (value = 0; wanted && value < FETCH(sizes, STATES + k); ++value) {
+        const distance_t distance = DISTANCE(wanted, k, value);
+        if (!value || distance < least) {
+            least = distance;
             stage->first = value;
         }
     }
@@ -48,7 +65,7 @@ static void begin(stage_t *stage, unsigned k, const distance_t wanted[], unsigne
 static const way_t *find(const stage_t *stage, unsigned long node)
 {
     unsigned long slot;
-    for (slot = 0; slot < stage->finished && slot < REMEMBERED; ++slot) {
+    for (slot = 0; slot < stage->finished && slot < SLOTS; ++slot) {
         if (stage->done[slot].node == node) {
             return &stage->done[slot];
         }
@@ -63,7 +80,7 @@ static int is_better(const way_t *way, const way_t *best)
 }
 
 /* The best way on from a node of the stage `top`. */
-static const way_t *solved(stage_t stages[], unsigned long index[], const distance_t wanted[],
+static const way_t *solved(stage_t stages[], unsigned long index[], const ${name}_number wanted[],
     int top, unsigned long node)
 {
     const way_t *known = find(&stages[top], node);
@@ -71,13 +88,13 @@ static const way_t *solved(stage_t stages[], unsigned long index[], const distan
     if (known) {
         return known;
     }
-    begin(&stages[top], stage_inputs[top], wanted, node);
+    begin(&stages[top], FETCH(stage_inputs, top), wanted, node);
     for (;;) {
         stage_t *const stage = &stages[at];
-        const unsigned k = stage_inputs[at];
+        const int k = FETCH(stage_inputs, at);
         way_t way = stage->best;
-        if (stage->tried == sizes[STATES + k]) {
-            stage->done[stage->finished++ % REMEMBERED] = way;
+        if (stage->tried == FETCH(sizes, STATES + k)) {
+            stage->done[stage->finished++ % SLOTS] = way;
             if (at-- == top) {
                 return find(stage, node);
             }
@@ -85,7 +102,7 @@ static const way_t *solved(stage_t stages[], unsigned long index[], const distan
         }
         way.value = stage->tried ? stage->tried - (stage->tried <= stage->first) : stage->first;
         way.distance = DISTANCE(wanted, k, way.value);
-        way.number = stage_weights[at] * (number_t)way.value;
+        way.number = FETCH(stage_weights, at) * (number_t)way.value;
         way.exists = is_better(&way, &stage->best);
         if (way.exists) {
             unsigned long child;
@@ -95,7 +112,7 @@ static const way_t *solved(stage_t stages[], unsigned long index[], const distan
             if (child && at + 1 < INPUTS) {
                 if (!(known = find(stage + 1, child))) {
                     ++at;
-                    begin(stage + 1, stage_inputs[at], wanted, child);
+                    begin(stage + 1, FETCH(stage_inputs, at), wanted, child);
                     continue;
                 }
                 way.exists = known->exists;
@@ -111,7 +128,7 @@ static const way_t *solved(stage_t stages[], unsigned long index[], const distan
 }
 
 /* Completes a cell's key with the allowed input nearest to `wanted`, or without one the lowest. */
-static int search(unsigned long index[], const distance_t wanted[])
+static int search(unsigned long index[], const ${name}_number wanted[])
 {
     stage_t stages[INPUTS + !INPUTS];
     unsigned long node = onward(0, index, 0);
@@ -121,7 +138,7 @@ static int search(unsigned long index[], const distance_t wanted[])
     }
     for (at = 0; node && at < INPUTS; ++at) {
         const way_t *const way = solved(stages, index, wanted, at, node);
-        index[CHOICE + stage_inputs[at]] = way->value;
+        index[CHOICE + FETCH(stage_inputs, at)] = way->value;
         node = way->exists ? onward(node, index, at + 1) : 0;
     }
     return node ? ${NAME}_OK : ${NAME}_OUTSIDE;

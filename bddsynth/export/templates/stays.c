@@ -1,4 +1,4 @@
-#ifndef ${NAME}_NO_FLOAT
+#ifndef ${NAME}_INDEX_ONLY
 /* Whether the input in the key is allowed, and the memory would stay as it is. */
 static int stays(const unsigned long cell[], unsigned long index[], const ${name}_memory *memory)
 {
