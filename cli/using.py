@@ -180,7 +180,7 @@ def export(
             say(f"Wrote {' and '.join(files)} ({written.size})")
             tell(proved)
             if needs := [f"{upper_figure(x)} for {n}" for n, x in written.rounding.items() if x]:
-                tell(f"Of the measurement error, the rounding of readings takes {', '.join(needs)}.")
+                tell(f"Rounded readings need this measurement error: {', '.join(needs)}.")
 
 
 def _scale(entry: str) -> tuple[str, float]:

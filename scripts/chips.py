@@ -56,7 +56,7 @@ def sample(subject: Subject, kind: str, count: int) -> Array:
     controller, random = controller_of(subject), np.random.default_rng(0)
     model = controller.model
     cells = drawn(controller.encoding, controller.legs[0].allowed, count, random)
-    rows = grid.values_at(model.observed, cells)
+    rows = grid.values_at(model.observed, cells[:, : len(model.observed)])
     for k, axis in enumerate(model.observed):
         rows[:, k] += axis.spread * random.choice([-1, 1, *random.uniform(-1, 1, 6)], count)
         rows[:, k] += axis.period * axis.periodic * random.integers(-2, 3, count)

@@ -94,26 +94,33 @@ def _diagram(name: str, diagram: Diagram, encoding: Encoding) -> Lookup:
     children = np.stack([diagram.low, diagram.high], axis=1).ravel()
     arrays = {"axis": axis, "power": power, "level": diagram.level, "child": children}
     data = "".join(unsigned_array(f"{name}_{key}", values) for key, values in arrays.items())
+    # Types no wider than they must be: an 8-bit chip pays for every byte.
+    nodes, levels = (
+        f"uint_fast{8 * unsigned_size(most)}_t"
+        for most in (diagram.leaves + len(diagram), len(encoding.bits))
+    )
     source = data + textwrap.dedent(f"""
         /* Each step goes down a level, so there are {len(encoding.bits)} at most. */
-        static unsigned long {name}_walk(unsigned long node, const unsigned long index[],
-            unsigned long stop)
+        static unsigned long {name}_walk(unsigned long from, const unsigned long index[],
+            {levels} stop)
         {{
-            while (node >= {diagram.leaves}UL) {{
-                const unsigned long k = node - {diagram.leaves}UL, level = FETCH({name}_level, k);
-                unsigned long bit;
+            {nodes} node = ({nodes})from;
+            while (node >= {diagram.leaves}U) {{
+                const {nodes} k = ({nodes})(node - {diagram.leaves}U);
+                const {levels} level = FETCH({name}_level, k);
+                unsigned bit;
                 if (level >= stop) {{
                     break;
                 }}
                 bit = (index[FETCH({name}_axis, level)] >> FETCH({name}_power, level)) & 1;
-                node = FETCH({name}_child, 2 * k + bit);
+                node = FETCH({name}_child, 2UL * k + bit);
             }}
             return node;
         }}
 
         static unsigned long {name}(const unsigned long index[])
         {{
-            return {name}_walk({diagram.root}UL, index, {len(encoding.bits)}UL);
+            return {name}_walk({diagram.root}UL, index, {len(encoding.bits)}U);
         }}
         """)
     return Lookup("decision diagram", _diagram_size(diagram, encoding), source, diagram.root)

@@ -43,7 +43,7 @@ def unproved(model: Model, numbers: Numbers) -> list[str]:
     states = zip(model.observed, numbers.rounding, strict=True)
     inputs = zip(labels_of(model.inputs), numbers.misses, strict=True)
     return [
-        *(f"{a.label}: {_about_rounding(a, own)}" for a, own in states if own > a.measurement_error),
+        *(f"{a.label}: {_about_rounding(a, x)}" for a, x in states if x > a.measurement_error),
         *(f"{name}: {_about_miss(miss)}" for name, miss in inputs if miss),
     ]
 

@@ -134,7 +134,7 @@ static int search(unsigned long index[], const ${name}_number wanted[])
     unsigned long node = onward(0, index, 0);
     int at;
     for (at = 0; at < INPUTS; ++at) {
-        stages[at].finished = 0;
+        stages[at].finished = stages[at].done[0].node = 0; /* The node only quiets compilers. */
     }
     for (at = 0; node && at < INPUTS; ++at) {
         const way_t *const way = solved(stages, index, wanted, at, node);
