@@ -67,7 +67,7 @@ def _counted(axis: Axis, count: Callable[..., _Counted], scales: Mapping[str, fl
                 return own
     if not tried:
         raise InputError(f"no scale fits {name} into 32-bit integers; shift it, or use doubles")
-    return min(reversed(tried), key=lambda own: own.error)
+    return min(tried, key=lambda own: (own.error, -own.scale))
 
 
 def _candidates(axis: Axis) -> Iterator[Fraction]:
@@ -162,7 +162,7 @@ def _turn(axis: StateAxis, scale: Fraction) -> int:
 
 
 def _check_size(*counts: Fraction | int) -> None:
-    if max(map(abs, counts)) > _MOST:
+    if not all(-_MOST <= count <= _MOST for count in counts):
         raise InputError(f"passes {_MOST:,} counts; take a smaller one")
 
 

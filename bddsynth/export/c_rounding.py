@@ -29,7 +29,7 @@ def about_numbers(model: Model, numbers: Numbers) -> list[str]:
             words += f" More than {TURNS} periods off its range, it is OUTSIDE." * axis.periodic
         elif not axis.is_exact:
             count = upper_figure(1 / numbers.scales[k])
-            words += f" If it is not rounded down, one count more is needed, which is {count}."
+            words += f" To round it any other way takes a further measurement error of {count}."
             turn = round(axis.period * numbers.scales[k]) if axis.periodic else 0
             words += f" A period is exactly {turn} counts." * axis.periodic
         lines.append(f"state[{k}]: {words}")

@@ -21,8 +21,8 @@ def sides(model: Model) -> tuple[str, int]:
     ends = [np.clip(limit_indices(a), -1, a.size) if a.is_limited else (-1, a.size) for a in states]
     source = "enum { EXITS_LOW = 1, EXITS_HIGH = 2, WRAPS = 4, IS_EXACT = 8 };\n"
     source += c_array("uint8_t", "traits", map(str, flags))
-    for name, cells in zip(("lowest_cells", "highest_cells"), np.transpose(ends), strict=True):
-        source += c_array("int32_t", name, (str(int(cell)) for cell in cells))
+    for side, name in enumerate(("lowest_cells", "highest_cells")):
+        source += c_array("int32_t", name, (str(int(own[side])) for own in ends))
     return source, 9 * len(states)
 
 

@@ -64,7 +64,6 @@ def write_c(
         "data": body.data,
         "chosen": _chosen(prefix.upper(), kind),
     }
-    # The model's own words go in last, by `fields`, so that nothing in them is taken for a gap.
     fields |= {
         f"about_{own}": _about_numbers(model, own, numbers[own], prefix.upper(), has_shield)
         for own in _FLAGS
