@@ -10,7 +10,7 @@ from bddsynth import Implementation, Run
 from bddsynth.model.claims import claim
 from bddsynth.optimization import tuning
 from bddsynth.optimization.figures import criterion_of, mean_simulated, worst_guarantee
-from bddsynth.optimization.objectives import OBJECTIVES
+from bddsynth.optimization.objectives import OBJECTIVES, criteria_for
 from bddsynth.policies.criterion import show_discount
 from bddsynth.runs.run import count_reused
 from bddsynth.runs.summary import (
@@ -55,6 +55,8 @@ def show_run(run: Run, found: Sequence[Implementation], tuned: bool) -> None:
         facts = describe_costs(controller.model, best)
         tell(f"{facts} {tuning.given_up(best, own)}" if tuned else facts, indent=2)
     _show_next(run, chosen)
+    if not tuned:
+        _show_tuning(run, list(groups))
 
 
 def _show_starts(run: Run, *, in_short: bool) -> None:
@@ -68,11 +70,7 @@ def _show_starts(run: Run, *, in_short: bool) -> None:
 
 def _show_next(run: Run, chosen: Sequence[Implementation]) -> None:
     if run.folder is None:
-        words = [
-            *sys.argv[1:],
-            "--out",
-            "runs/" + "".join(c if c.isalnum() else "_" for c in run.controller.model.name),
-        ]
+        words = [*sys.argv[1:], "--out", _folder(run)]
         say(printable(shlex.join(["bddsynth", *words])), label="Next, to save it: ", style="bold")
         return
     words = ["export", str(run.folder), "--format", "c", "--out", "controller.c"]
@@ -87,6 +85,29 @@ def _show_next(run: Run, chosen: Sequence[Implementation]) -> None:
     say("", label="Next:", style="bold")
     for command in (["verify", str(run.folder)], words):
         say(f"  {shlex.join(['bddsynth', *command])}")
+
+
+def _show_tuning(run: Run, costs: Sequence[str]) -> None:
+    """Lead to `--tune`, if it would try an objective that the run lacks for one of these costs."""
+    model, tried = run.controller.model, {(i.cost, i.objective) for i in run.implementations}
+    tuning_tries = criteria_for(model, costs, None, None, tune=True)
+    untried = {c.objective: None for c in tuning_tries if (c.cost, c.objective) not in tried}
+    if not untried:
+        return
+    *first, last = untried
+    names = f"objectives {', '.join(first)} and {last}" if first else f"objective {last}"
+    when = "once it is saved" if run.folder is None else "before you export"
+    tell(f"The {names} may cost less, and {'were' if first else 'was'} not tried. Compare {when}:")
+    words = ["bddsynth", "optimize", _folder(run), "--tune"]
+    if len(costs) < len(model.costs):
+        words += [word for cost in costs for word in ("--cost", cost)]
+    say(f"  {shlex.join(words)}")
+
+
+def _folder(run: Run) -> str:
+    """Where the run is saved, or else where it could be."""
+    name = "".join(c if c.isalnum() else "_" for c in run.controller.model.name)
+    return str(run.folder or f"runs/{name}")
 
 
 def _heading(text: str) -> None:
