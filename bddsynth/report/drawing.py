@@ -1,25 +1,30 @@
 """A trace as a picture."""
 
 import io
+import textwrap
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Protocol
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from ..arrays import Array
 from ..errors import InputError
 from ..model.grid import ExactAxis, InputAxis, labels_of
 from ..runtime.files import SIGNATURE, replacing
 from ..text import printable
+from .limits import Curve, curves
 
 if TYPE_CHECKING:
     from ..simulation.traces import Trace
 
 SHOWN_STEPS, _MOST_LABELS = 200, 6
 _KINDS = ("png", "svg", "pdf")
-BLUE, RED, GREEN, ORANGE = "#1f6fb2", "#c8372d", "#2a8a57", "#d9822b"
+BLUE, RED, GREEN, ORANGE, PURPLE = "#1f6fb2", "#c8372d", "#2a8a57", "#d9822b", "#7d4ba8"
 
 #: Decorates whatever draws. Among other things, a dollar sign in a user's text stays one.
 styled = matplotlib.rc_context(
@@ -50,13 +55,25 @@ def label(item: Named) -> str:
     return printable(f"{name} [{item.unit}]" if item.unit else name)
 
 
+def name_values(scale: Axis, item: Named) -> None:
+    """What has few values gets a tick at each, with its name if it has one."""
+    if isinstance(item, ExactAxis | InputAxis) and item.size <= _MOST_LABELS:
+        names = item.labels or [f"{value:.4g}" for value in item.values]
+        gaps = np.diff(np.sort(item.values))
+        if item.labels or (gaps >= gaps.sum() / 8).all():
+            scale.set_ticks(item.values, [printable(name) for name in names])
+
+
 @styled
-def draw_trace(figure: Figure, trace: "Trace", steps: int) -> Figure:
+def draw_trace(figure: Figure, trace: "Trace", steps: int, title: str = "") -> Figure:
+    """A panel for each state, input and disturbance, and for what else the safe set limits."""
     model, shown = trace.model, slice(steps)
     items: list[Named] = [*model.declared, *model.inputs, *model.disturbances]
-    time, count, n = trace.time[shown], len(items), len(model.declared)
+    limited = curves(trace, steps)
+    others = [curve for curve in limited if not curve.variable]
+    time, count, n = trace.time[shown], len(items) + len(others), len(model.declared)
     figure.set_layout_engine("constrained")
-    figure.set_size_inches(9, 0.7 + 1.15 * count)
+    figure.set_size_inches(9, 0.7 + 1.15 * count + 0.25 * len(others))
     panels = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
     for panel, axis, values in zip(panels, model.declared, trace.states[shown].T, strict=False):
         if axis.is_exact:  # In continuous time, it has its next value right after the sample.
@@ -78,7 +95,7 @@ def draw_trace(figure: Figure, trace: "Trace", steps: int) -> Figure:
     for panel, values in zip(panels[n:], trace.inputs[shown].T, strict=False):
         panel.step(time, values, where="post", color=GREEN, linewidth=1.2)
     for panel, own, values in zip(
-        panels[n + len(model.inputs) :],
+        panels[n + len(model.inputs) : len(items)],
         model.disturbances,
         trace.disturbances[shown].T,
         strict=True,
@@ -86,14 +103,26 @@ def draw_trace(figure: Figure, trace: "Trace", steps: int) -> Figure:
         panel.step(time, values, where="post", color=ORANGE, linewidth=1.2)
         for end in () if own.ends else (own.low, own.high):
             panel.axhline(end, color="0.6", linestyle=":", linewidth=1)
-    for panel, item in zip(panels, items, strict=True):
+    for panel, item in zip(panels, items, strict=False):
         panel.set_ylabel(label(item))
-        if isinstance(item, ExactAxis | InputAxis) and 0 < len(item.labels) <= _MOST_LABELS:
-            panel.set_yticks(item.values, [printable(name) for name in item.labels])
+        name_values(panel.yaxis, item)
+        for curve in (curve for curve in limited if curve.variable == item.name):
+            _draw_limits(panel, time, curve)
+    for panel, curve in zip(panels[len(items) :], others, strict=True):
+        drawn = "steps-post" if curve.jumps else "default"
+        panel.plot(time, curve.values, drawstyle=drawn, color=PURPLE, linewidth=1.2)
+        _draw_limits(panel, time, curve)
+        panel.set_title(textwrap.shorten(printable(curve.title), 120), loc="left", fontsize=9)
+        panel.set_ylabel("margin" if curve.is_margin else "constraint")
     panels[-1].set_xlabel("time")
     figure.align_ylabels()
-    figure.suptitle(printable(f"Scenario {trace.scenario}: {trace.summary}"))
+    figure.suptitle(printable(f"{title or 'Scenario ' + trace.scenario}: {trace.summary}"))
     return figure
+
+
+def _draw_limits(panel: Axes, time: Array, curve: Curve) -> None:
+    for limit in curve.limits:
+        panel.step(time, limit, where="post", color=RED, linestyle="--", linewidth=1)
 
 
 @styled

@@ -38,6 +38,11 @@ def listing(title: str, lines: Sequence[str]) -> str:
     return whole if len(lines) <= _LONG else folded(f"{title} ({len(lines)} lines)", whole)
 
 
+def facts(items: Iterable[tuple[str, str]], *, kind: str = "sizes") -> str:
+    pairs = (f"<div>{tag('dt', key)}{tag('dd', value)}</div>" for key, value in items)
+    return f'<dl class="{kind}">{"".join(pairs)}</dl>'
+
+
 def folded(title: str, html: str) -> str:
     return f"<details>{tag('summary', title)}{html}</details>"
 

@@ -1,6 +1,8 @@
 """A goal's regions, the obstacles and a path, in the plane of two states."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,18 +11,22 @@ from matplotlib.patches import Patch
 
 from ..arrays import Array
 from ..language.expression import Expr, evaluate
+from ..model.grid import Axis
+from ..model.memory import CLOCK
 from ..model.problem import Model
 from ..simulation.traces import Trace
 from .drawing import BLUE, GREEN, label, styled
+from .written import conditions
 
 _PIXELS, _SAMPLES, _SETTLING_STEPS = 400, 8, 1500
+_MOST_CHOICES = 2000  # Combinations of inputs that are tried on one condition.
 _OBSTACLE = "#3b4550"
 
 
 @styled
 def plane_figure(model: Model, traces: list[Trace]) -> Figure:
     """The other states take values from along the path: a region is shown where any of them is in
-    it, and an obstacle where all are.
+    it, and an obstacle where all are, whatever the input.
     """
     plane = _plane(model)
     across, up = (model.states[k] for k in plane)
@@ -28,16 +34,11 @@ def plane_figure(model: Model, traces: list[Trace]) -> Figure:
     figure = Figure(figsize=(7, 5.8), layout="constrained")
     panel, points = figure.subplots(), _points(model, traces)
 
-    def holds_somewhere(conditions: Iterable[Expr]) -> Array:
-        plane_values, own = (
-            {across.name: across.wrapped(x), up.name: up.wrapped(y)},
-            list(conditions),
-        )
-        return np.any(
-            [(evaluate(own, point | plane_values) == 1).all(axis=0) for point in points], axis=0
-        )
-
-    safe = holds_somewhere(model.safe_conditions.values())
+    pixels = {across.name: across.wrapped(x), up.name: up.wrapped(y)}
+    safe = np.zeros(x.shape, dtype=bool)
+    for point in points:
+        rest = {name: values[~safe] for name, values in pixels.items()}
+        safe[~safe] = has_safe_input(model, point | rest)
     for axis, values in ((across, x), (up, y)):
         low, high = model.safe_ranges.get(axis.name, (-np.inf, np.inf))
         safe &= (low <= values) & (values <= high)
@@ -46,7 +47,8 @@ def plane_figure(model: Model, traces: list[Trace]) -> Figure:
         Patch(color=GREEN, alpha=0.45, label="goal"),
     ]
     for number, region in enumerate(model.goal.regions.values()):
-        if (inside := holds_somewhere([region])).any():
+        inside = np.any([evaluate([region], point | pixels)[0] == 1 for point in points], axis=0)
+        if inside.any():
             panel.contourf(x, y, inside, [0.5, 1.5], colors=[GREEN], alpha=0.45)
             if len(model.goal.regions) > 1:
                 panel.text(
@@ -54,7 +56,7 @@ def plane_figure(model: Model, traces: list[Trace]) -> Figure:
                 )
     if not safe.all():
         panel.contourf(x, y, ~safe, [0.5, 1.5], colors=[_OBSTACLE])
-        legend.append(Patch(color=_OBSTACLE, label="unsafe"))
+        legend.append(Patch(color=_OBSTACLE, label="unsafe with every input"))
     for trace in traces:
         path = trace.situations[: None if trace.ended else _SETTLING_STEPS, plane]
         seams = np.abs(np.diff(path, axis=0)) > [
@@ -71,6 +73,39 @@ def plane_figure(model: Model, traces: list[Trace]) -> Figure:
         panel.set_aspect("equal")
     figure.legend(handles=legend, loc="outside upper center", ncols=3, frameon=False)
     return figure
+
+
+def has_safe_input(model: Model, states: Mapping[str, Array | float]) -> Array:
+    """For each of some states, whether any input meets all conditions of the safe set there.
+
+    Earlier inputs, which act now under a delay, may be any too. Conditions that share no input are
+    tried apart. Those that read too many inputs to try count as met: in doubt, nothing is painted.
+    """
+    history = (model.states[own.axis] for own in model.memory if own.kind != CLOCK)
+    free: list[Axis] = [*model.inputs, *history]
+    groups: list[tuple[set[Axis], list[Expr]]] = []
+    for condition in (model.safe_conditions[key] for key in conditions(model)):
+        axes, joined = {axis for axis in free if axis.name in condition.variables}, [condition]
+        for group in [group for group in groups if group[0] & axes]:
+            groups.remove(group)
+            axes, joined = axes | group[0], joined + group[1]
+        groups.append((axes, joined))
+    shape = np.broadcast_shapes(*map(np.shape, states.values()))
+    safe = np.ones(shape, dtype=bool)
+    for axes, joined in groups:
+        if math.prod(axis.size for axis in axes) > _MOST_CHOICES:
+            continue
+        unmet = safe.copy()
+        for choice in product(*([(axis.name, value) for value in axis.centres] for axis in axes)):
+            if not unmet.any():
+                break
+            at = {
+                name: own[unmet] if isinstance(own, np.ndarray) else own
+                for name, own in states.items()
+            }
+            unmet[unmet] = ~(evaluate(joined, at | dict(choice)) == 1).all(axis=0)
+        safe &= ~unmet
+    return safe
 
 
 def has_plane(model: Model) -> bool:

@@ -10,6 +10,7 @@ from ..model.problem import Model
 from ..runs.summary import describe_bound
 from ..synthesis.controller import Controller
 from . import html
+from .written import cost_formula, is_range, region, written
 
 _RULES = {
     "delay": "{} acts {} time units after it is chosen.",
@@ -19,14 +20,19 @@ _RULES = {
 
 
 def statement(controller: Controller) -> Iterator[str]:
-    model, document = controller.model, controller.model.document
+    model = controller.model
     yield "<h2>What is proved</h2>"
     yield f'<p class="claim">{html.text(controller.claim)}</p>'
     if model.goal.has_totals:
         yield "<p>An implementation may take a longer way that costs less. Its steps are below.</p>"
+    yield from problem(controller)
+
+
+def problem(controller: Controller) -> Iterator[str]:
+    model, document = controller.model, controller.model.document
     yield from _section("Equations", list(_equations(model)))
     parameters = [
-        f"{name} = {_written(value)}" for name, value in document.get("parameters", {}).items()
+        f"{name} = {written(value)}" for name, value in document.get("parameters", {}).items()
     ]
     if parameters:
         yield html.tag("p", f"with {', '.join(parameters)}.")
@@ -36,7 +42,10 @@ def statement(controller: Controller) -> Iterator[str]:
     yield from _section("Disturbances", ranges or ["none"])
     yield from _section("Safe set", [*_safe_set(document.get("safe", {})), "inside the grid below"])
     for kind, regions in document.get("goal", {}).items():
-        yield from _section(f"Goal: {kind}", [_region(own) for own in _as_list(regions)])
+        yield from _section(f"Goal: {kind}", [region(own) for own in _as_list(regions)])
+    if model.costs:
+        costs = [f"{name} = {cost_formula(model, name)}" for name in model.costs]
+        yield from _section("Costs of a step", costs)
     yield "<h3>Grid and inputs</h3>"
     axes: list[Axis] = [*model.observed, *model.inputs]
     rows = [html.row(_grid_row(axis)) for axis in axes]
@@ -56,11 +65,11 @@ def _grid_row(axis: Axis) -> list[str]:
 
 
 def _disturbance(name: str, entry: Mapping[str, Any]) -> str:
-    where = f"one of {_written(entry['values'])}" if "values" in entry else ""
-    words = [f"{name} {where or 'in ' + _written(entry['range'])} {entry.get('unit', '')}".strip()]
+    where = f"one of {written(entry['values'])}" if "values" in entry else ""
+    words = [f"{name} {where or 'in ' + written(entry['range'])} {entry.get('unit', '')}".strip()]
     words += ["measured at each sample and constant until the next"] * bool(entry.get("measured"))
     if "max_change" in entry:
-        words.append(f"changes by at most {_written(entry['max_change'])} in a period")
+        words.append(f"changes by at most {written(entry['max_change'])} in a period")
     return "; ".join(words)
 
 
@@ -72,15 +81,15 @@ def _section(title: str, lines: list[str]) -> Iterator[str]:
 def _equations(model: Model) -> Iterator[str]:
     document, mark = model.document, "⁺" if model.discrete else "′"
     for name, value in document.get("updates", {}).items():
-        yield f"at each sample, first: {name} ← {_written(value)}"
+        yield f"at each sample, first: {name} ← {written(value)}"
     for name, rate in document.get("dynamics", {}).items():
-        yield f"{name}{mark} = {_written(rate)}"
+        yield f"{name}{mark} = {written(rate)}"
     if linear := document.get("linear"):
         terms = {"A": "A x", "B": "B u", "E": "E d", "c": "c"}
         yield f"x{mark} = {' + '.join(term for key, term in terms.items() if key in linear)}"
-        yield from (f"{key} = {_written(value)}" for key, value in linear.items())
+        yield from (f"{key} = {written(value)}" for key, value in linear.items())
     yield from (
-        f"{name} = {_written(value)}" for name, value in document.get("definitions", {}).items()
+        f"{name} = {written(value)}" for name, value in document.get("definitions", {}).items()
     )
 
 
@@ -96,12 +105,12 @@ def _table(name: str, table: Table) -> str:
 
 def _safe_set(table: Mapping[str, Any]) -> Iterator[str]:
     for key, value in table.items():
-        if key in ("constraints", "avoid") and not _is_range(value):
+        if key in ("constraints", "avoid") and not is_range(value):
             yield from (
-                ("avoid " if key == "avoid" else "") + _region(own) for own in _as_list(value)
+                ("avoid " if key == "avoid" else "") + region(own) for own in _as_list(value)
             )
         elif not isinstance(value, bool):
-            yield f"{key} in {_written(value)}"
+            yield f"{key} in {written(value)}"
 
 
 def _assumptions(controller: Controller) -> Iterator[str]:
@@ -114,9 +123,9 @@ def _assumptions(controller: Controller) -> Iterator[str]:
         )
     for name, entry in model.document.get("inputs", {}).items():
         for key in (key for key in _RULES if key in entry):
-            yield _RULES[key].format(name, _written(entry[key]))
+            yield _RULES[key].format(name, written(entry[key]))
     if clock := model.document.get("clock"):
-        yield f"The clock t is right. It starts again after {_written(clock['period'])}."
+        yield f"The clock t is right. It starts again after {written(clock['period'])}."
     errors = [
         f"{a.name} to within {a.measurement_error:g}" for a in model.states if a.measurement_error
     ]
@@ -137,23 +146,5 @@ def _remarks(axis: StateAxis) -> str:
     return ", ".join(remarks)
 
 
-def _region(region: Any) -> str:
-    if isinstance(region, dict):
-        return " and ".join(f"{name} in {_written(ends)}" for name, ends in region.items())
-    return _written(region)
-
-
-def _is_range(value: Any) -> bool:
-    return isinstance(value, list) and any(isinstance(end, int | float) for end in value)
-
-
 def _as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
-
-
-def _written(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_written, value))}]"
-    if isinstance(value, dict):
-        return f"({', '.join(f'{key}: {_written(own)}' for key, own in value.items())})"
-    return " ".join(str(value).split())
