@@ -90,7 +90,13 @@ def cost_figure(implementations: Sequence[Implementation], best: Implementation)
 
 def _by_discount(panel: Axes, every: Sequence[Implementation], best: Implementation) -> None:
     discounts = sorted({i.discount or 0 for i in every})
-    _plot(panel, every, best, lambda i: (discounts.index(i.discount or 0), mean_simulated(i)), "-")
+    _plot(
+        panel,
+        every,
+        best,
+        lambda i: (discounts.index(i.discount or 0), _plain(mean_simulated(i))),
+        "-",
+    )
     panel.set(xlabel="discount", ylabel=printable(f"simulated {best.cost}"))
     ticks = [show_discount(discount) for discount in discounts]
     panel.set_xticks(
@@ -102,7 +108,7 @@ def _by_discount(panel: Axes, every: Sequence[Implementation], best: Implementat
 
 
 def _trade_off(panel: Axes, every: Sequence[Implementation], best: Implementation) -> None:
-    _plot(panel, every, best, lambda i: (mean_simulated(i), worst_guarantee(i)), "")
+    _plot(panel, every, best, lambda i: (_plain(mean_simulated(i)), _plain(worst_guarantee(i))), "")
     panel.set(xlabel=printable(f"simulated {best.cost}"), ylabel="guarantee")
     panel.ticklabel_format(useOffset=False)
     if _spans_decades(every):
@@ -122,6 +128,11 @@ def _plot(
             )  # fmt: skip
     panel.scatter(*place(best), s=230, facecolors="none", edgecolors="black", label="best")
     panel.margins(0.1)
+
+
+def _plain(value: float) -> float:
+    """Without the solver's tolerance, to which an axis would zoom in."""
+    return float(f"{value:.5g}")
 
 
 def _label_plainly(axis: Axis) -> None:

@@ -15,6 +15,7 @@ from ..model.situations import idle_input
 from ..policies.policy import Policy, rule_of
 from ..policies.rule import MEMORY, decide_all
 from ..synthesis.controller import Controller
+from ..text import printable
 from .drawing import label, name_values, styled
 from .slices import LOST, Slice, planes
 
@@ -52,9 +53,9 @@ def law_figure(controller: Controller, law: Law, scenario: Scenario) -> Figure |
     most = min(_MOST_WORK // len(model.axes) // 8, 100_000)
     slices = [Slice.of(model, anchor, own, most) for own in planes(model, _MOST_PLANES)]
     inputs = [k for k, axis in enumerate(model.inputs) if axis.size > 1][:_MOST_PANELS]
-    if not (slices and inputs):
-        return None
     chosen = [(own, law(own.cells)) for own in slices]
+    if not inputs or all(np.isnan(values).all() for _, values in chosen):
+        return None
     columns = 2 if len(inputs) in (2, 4) else min(len(inputs), 3)
     rows = -(-len(inputs) // columns)
     height = 4.2 if len(inputs) == 1 and len(slices[0].axes) > 1 else 3.1 * rows
@@ -62,15 +63,18 @@ def law_figure(controller: Controller, law: Law, scenario: Scenario) -> Figure |
     for number, k in enumerate(inputs, start=1):
         axis, panel = model.inputs[k], figure.add_subplot(rows, columns, number)
         own, values = max(chosen, key=lambda item: _variety(item[0].image(item[1][:, k])))
-        painted = own.paint(panel, values[:, k], **_colours(np.sort(axis.centres)))
+        used = np.unique(values[:, k][~np.isnan(values[:, k])])
+        used = used if len(used) > 1 else np.sort(axis.centres)
+        painted = own.paint(panel, values[:, k], **_colours(used))
         if painted is None:
-            scale = panel.yaxis
-        else:
-            scale = figure.colorbar(painted, ax=panel, aspect=25, format="%.4g").ax.yaxis
-            scale.set_ticks(np.sort(axis.centres)[:: -(-axis.size // 9)])
-            scale.set_ticks([], minor=True)
-        scale.set_label_text(label(axis))
-        name_values(scale, axis)
+            panel.set_ylabel(label(axis))
+            name_values(panel.yaxis, axis)
+            continue
+        ticks = used[:: -(-len(used) // 9)]
+        names = dict(zip(axis.values, axis.labels, strict=False))
+        bar = figure.colorbar(painted, ax=panel, aspect=25, label=label(axis))
+        bar.set_ticks(ticks.tolist(), labels=[printable(names.get(v, f"{v:.4g}")) for v in ticks])
+        bar.minorticks_off()
     blank = "no input: it loses" + ", or it has arrived" * model.goal.ends
     figure.legend(
         handles=[Patch(facecolor=LOST, edgecolor="0.7", label=blank)],

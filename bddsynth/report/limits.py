@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..language.expression import ONE, ZERO, Expr, evaluate, number, walk
+from ..language.rounding import rounding_slack
 from ..model.memory import CLOCK
 from ..model.problem import Model
 from .written import conditions
@@ -68,7 +69,7 @@ def _compared(
         if part.op not in ("le", "lt") or _is_negation(part, _margins(part, values)):
             return []
         quantity, limit = sorted(
-            part.args,
+            _sides(part),
             key=lambda side: (not side.variables - clocks, not side.name, not side.variables),
         )
         along, bound = evaluate([quantity, limit], values)
@@ -77,6 +78,16 @@ def _compared(
         if not (np.abs(bound) >= _OPEN).all():
             found.setdefault(quantity, curve).limits.append(bound)
     return list(found.values())
+
+
+def _sides(comparison: Expr) -> tuple[Expr, Expr]:
+    """As they are written. Between exact values, the parser has added room for rounding."""
+    low, high = comparison.args
+    if high.op in ("add", "sub"):
+        for side, slack in (high.args, high.args[::-1]):
+            if slack is rounding_slack(low, side):
+                return low, side
+    return low, high
 
 
 def _parts(condition: Expr) -> Iterator[Expr]:
@@ -107,8 +118,8 @@ def _margins(condition: Expr, values: Mapping[str, Array]) -> dict[Expr, Array]:
             low, high = evaluate(node.args, values)
             margins[node] = high - low
         elif node.op in ("min", "max") and margins.keys() & node.args:
-            (unknown,) = evaluate([number(np.inf)], values)
-            constants = {ONE: unknown, ZERO: -unknown}  # What is left of a constant comparison.
+            (endless,) = evaluate([number(np.inf)], values)
+            constants = {ONE: endless, ZERO: -endless}  # What is left of a constant comparison.
             if all(arg in margins or arg in constants for arg in node.args):
                 sides = [(constants | margins)[arg] for arg in node.args]
                 margins[node] = np.minimum(*sides) if node.op == "min" else np.maximum(*sides)

@@ -93,7 +93,9 @@ def _overview(controller: Controller) -> Iterator[str]:
 def _shield_section(controller: Controller) -> Iterator[str]:
     model, scenario = controller.model, first_scenario(controller)
     yield "<h2>The shield</h2>"
-    if cause := controller.listing.obstacle():
+    if not model.costs:
+        yield "<p>The model has no costs, so there are no implementations.</p>"
+    elif cause := controller.listing.obstacle():
         yield html.tag("p", f"There are no implementations for costs, since {cause}.")
     else:
         yield "<p>The run has no implementations yet. <code>bddsynth optimize</code> adds them.</p>"
@@ -134,7 +136,7 @@ def _cost_section(run: Run, cost: str, implementations: Sequence[Implementation]
         after = f", after {previous}" * (rule_of(policy).inputs.shape[1] > 1)
         yield html.picture(
             law,
-            f"The control law: what the best implementation chooses first in each cell{after}. {_CUT}",
+            f"The control law: the best implementation's first choice in each cell{after}. {_CUT}",
         )
     traces = [simulate(policy, name) for name in best.scenarios]
     yield from _paths(traces, "The path of the best implementation in each scenario.")

@@ -28,10 +28,10 @@ def plane_figure(model: Model, traces: list[Trace]) -> Figure:
     """The other states take values from along the path: a region is shown where any of them is in
     it, and an obstacle where all are, whatever the input.
     """
-    plane = _plane(model)
+    plane = _plane(model, traces)
     across, up = (model.states[k] for k in plane)
     x, y = np.meshgrid(np.linspace(*across.edges, _PIXELS), np.linspace(*up.edges, _PIXELS))
-    figure = Figure(figsize=(7, 5.8), layout="constrained")
+    figure = Figure(figsize=(9, 5.8), layout="constrained")
     panel, points = figure.subplots(), _points(model, traces)
 
     pixels = {across.name: across.wrapped(x), up.name: up.wrapped(y)}
@@ -112,11 +112,16 @@ def has_plane(model: Model) -> bool:
     return bool(model.goal.regions) and sum(not state.is_exact for state in model.states) > 1
 
 
-def _plane(model: Model) -> list[int]:
-    """The two states that the goal and the obstacles say most about. Ties go to the widest axes."""
+def _plane(model: Model, traces: list[Trace]) -> list[int]:
+    """The two states that the goal and the obstacles say most about.
+
+    Ties go to those along which the paths cross the most cells.
+    """
     sets = [*model.goal.regions.values(), *model.safe_conditions.values()]
+    spans = np.ptp(np.vstack([trace.situations for trace in traces]), axis=0)
     mentions = [
-        (not s.is_exact, sum(s.name in own.variables for own in sets), s.size) for s in model.states
+        (not s.is_exact, sum(s.name in own.variables for own in sets), span / s.step)
+        for s, span in zip(model.states, spans, strict=True)
     ]
     return sorted(sorted(range(len(mentions)), key=mentions.__getitem__)[-2:])
 
