@@ -63,7 +63,7 @@ def _compared(
 ) -> list[Curve]:
     """A curve for each quantity that is compared. There are none unless all parts compare."""
     clocks = {model.states[own.axis].name for own in model.memory if own.kind == CLOCK}
-    shown = {axis.name for axis in (*model.declared, *model.inputs)}
+    shown = {axis.name for axis in model.declared} | {axis.name for axis in model.inputs}
     found: dict[Expr, Curve] = {}
     for part in _parts(condition):
         if part.op not in ("le", "lt") or _is_negation(part, _margins(part, values)):
@@ -133,5 +133,5 @@ def _is_negation(node: Expr, conditions: Mapping[Expr, Array]) -> bool:
 
 
 def _jumps(model: Model, expressions: list[Expr]) -> bool:
-    held = [*model.inputs, *(axis for axis in model.states if axis.is_exact or axis.stands_for)]
-    return any(axis.name in own.variables for axis in held for own in expressions)
+    flowing = {axis.name for axis in model.declared if not axis.is_exact}
+    return any(own.variables - flowing for own in expressions)

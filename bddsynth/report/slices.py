@@ -84,7 +84,7 @@ class Slice(NamedTuple):
         rest = [k for k in range(len(states)) if older.get(k, k) not in self.axes]
         words = [f"{states[k].label} = {_centre(states[k], self.anchor[k])}" for k in rest]
         words = words[:_MOST_FIXED] + ["…"] * (len(words) > _MOST_FIXED)
-        words += ["and the same before"] * any(k in self.axes for k in older.values())
+        words += ["input held"] * any(k in self.axes for k in older.values())
         return "\n".join(printable(", ".join(words[k : k + 2])) for k in range(0, len(words), 2))
 
 

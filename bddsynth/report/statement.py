@@ -23,7 +23,7 @@ def statement(controller: Controller) -> Iterator[str]:
     model = controller.model
     yield "<h2>What is proved</h2>"
     yield f'<p class="claim">{html.text(controller.claim)}</p>'
-    if model.goal.has_totals:
+    if model.goal.has_totals and model.costs:
         yield "<p>An implementation may take a longer way that costs less. Its steps are below.</p>"
     yield from problem(controller)
 
