@@ -8,7 +8,7 @@ import numpy as np
 import bddsynth
 
 STRICT = "-std=c99 -O2 -Wall -Wextra -Wconversion -Wshadow -pedantic -Werror -nostdlib"
-OK, OUTSIDE, BAD_PREVIOUS, ARRIVED, LEFT, BAD_WANTED = range(6)
+OK, OUTSIDE, BAD_PREVIOUS, ARRIVED, LEFT, BAD_WANTED, RECOVERING = range(7)
 
 
 class Memory(ctypes.Structure):
@@ -18,7 +18,7 @@ class Memory(ctypes.Structure):
         ("arrived", ctypes.c_int),
         ("credit", ctypes.c_int64),
         ("has_begun", ctypes.c_int),
-        ("kept", ctypes.c_ulong * 16),
+        ("kept", ctypes.c_ulong * 32),
     ]
 
 
@@ -42,7 +42,7 @@ class Device:
         )
 
         model = getattr(subject, "controller", subject).model
-        if model.goal.regions or model.memory:
+        if model.goal.regions or model.memory or model.hold > 1:
             self.memory = Memory(7, 7, 7, 7)
             self.extra = [ctypes.byref(self.memory)]
             self.library.my_ctrl_reset(*self.extra)

@@ -31,7 +31,7 @@ def pendulum():
             "tilt": {"range": [-CONE, CONE], "cells": 70, "measurement_error": 1e-6},
             "spin": {"range": [-2, 2], "cells": 80, "measurement_error": 1e-6},
         },
-        inputs={"torque": {"range": [-2, 2], "step": 0.5}},
+        inputs={"torque": {"range": [-2, 2], "step": 0.5, "continuous": True}},
         dynamics={"tilt": f"tilt + 0.05*({speed})", "spin": speed},
     )
     return bddsynth.synthesize(model)
@@ -116,6 +116,7 @@ def test_a_random_agent_keeps_the_pendulum_up():
         assert len(steps) == 200
         assert max(abs(state[0]) for _, state, _ in steps) <= CONE
         assert all(env.action_space.contains(info["action"]) for _, _, info in steps)
+        assert 0 < steps[-1][2]["interventions"] < 180
     assert np.array_equal(env.reset(seed=4)[0], env.reset(seed=4)[0])
 
 

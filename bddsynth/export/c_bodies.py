@@ -8,24 +8,27 @@ from ..arrays import Array
 from ..model.problem import Model
 from ..policies.policy import Policy, rule_of
 from ..policies.rule import Rule
+from ..symbolic.diagram import Diagram, cofactor, on_first_axes
 from ..symbolic.merging import stacked
 from ..symbolic.walks import drawn
 from ..synthesis import choices
+from ..synthesis.choices import Stages
 from ..synthesis.controller import Controller
 from .c_body import Body
 from .c_lookup import (
     c_array,
+    lookup_of_entries,
     lookup_of_set,
     unsigned_array,
     unsigned_size,
 )
 from .c_memory import add_memory, has_memory
 
-_PLAIN_CHOICE = {"lookup": "choose(index)", "choice": "    *input = leaf - 1;"}
+_PLAIN_CHOICE = {"lookup": "choose(index)", "choice": "        *input = leaf - 1;"}
 _GUARDED_CHOICE = {
     "lookup": "memory->credit < 0 ? fall_back(index) : choose(index)",
-    "choice": "    *input = FETCH(leaf_inputs, leaf - 1);\n"
-    "    memory->credit = earned(memory->credit, leaf - 1);",
+    "choice": "        *input = FETCH(leaf_inputs, leaf - 1);\n"
+    "        memory->credit = earned(memory->credit, leaf - 1);",
 }
 _WITH_MEMORY = {
     "memory": ",\n    ${name}_memory *memory",
@@ -33,6 +36,8 @@ _WITH_MEMORY = {
     "about_allows": "\n * It cannot write the memory, so it returns 0 where that must change.",
     "locate": "locate_on_the_way(state, cell, memory)",
     "enter": "enter(cell, index, memory)",
+    "pass": ", memory",
+    "unused": "\n    (void)memory;",
     "stays": "stays(cell, index, memory)",
 }
 _WITHOUT_MEMORY = dict.fromkeys(_WITH_MEMORY, "") | {
@@ -64,10 +69,13 @@ def has_numbers(model: Model) -> bool:
 
 def body_of_controller(controller: Controller) -> Body:
     body, model, n = _begun(controller), controller.model, len(controller.model.states)
-    encoding, diagram = stacked(controller.encoding, [leg.allowed for leg in controller.legs], n)
+    moves, axes = _moves(controller), controller.encoding.of_first(len(model.axes))
+    encoding, diagram = stacked(axes, moves, n)
     body.add_lookup(lookup := lookup_of_set("is_safe", encoding, diagram))
+    body.data += f"\nenum {{ DURATIONS = {len(model.durations)}, WAY_BACK = {model.goal.legs} }};\n"
+    body.add_unsigned("durations", np.array(model.durations))
 
-    stages, kind = controller.reader.stages, "uint32_t" if has_numbers(model) else "uint64_t"
+    stages, kind = Stages.of(model, axes), "uint32_t" if has_numbers(model) else "uint64_t"
     body.data += f"\ntypedef {kind} number_t;\n"
     body.data += c_array("number_t", "stage_weights", map(str, stages.weights.tolist()))
     body.size += len(stages.weights) * (4 if has_numbers(model) else 8)
@@ -82,10 +90,23 @@ def body_of_controller(controller: Controller) -> Body:
             step
         )
 
-    body.templates += ["search.c", *["stays.c"] * has_memory(model)]
+    body.templates += ["search.c", "moves.c", *["drop.c"] * (model.hold > 1), "decide.c"]
+    body.templates += ["stays.c"] * has_memory(model)
     body.templates += [*["filter_index.c"] * has_numbers(model), "filter.c"]
     body.fields |= _WITH_MEMORY if has_memory(model) else _WITHOUT_MEMORY
     return body
+
+
+def _moves(controller: Controller) -> list[Diagram]:
+    """The allowed pairs of each leg and then of the way back, for each duration in turn."""
+    encoding, axis, found = controller.encoding, len(controller.model.axes), []
+    for leg in (*controller.legs, *filter(None, [controller.way_back])):
+        if controller.game is controller.model:
+            found.append(leg.allowed)
+        for duration in range(encoding.sizes[axis] if axis < len(encoding.sizes) else 0):
+            own = cofactor(encoding, leg.allowed, {axis: duration})
+            found.append(on_first_axes(encoding, own, axis)[1])
+    return found
 
 
 def _search_width(controller: Controller) -> int:
@@ -114,6 +135,7 @@ def body_of_policy(policy: Policy) -> Body:
             body.add_table(name, leaves + 1)
     else:
         body.add_table("choose", rule.inputs.reshape(-1, rule.inputs.shape[2]) + 1)
+    _add_way_back(body, rule)
     if has_memory(policy.controller.model):
         body.templates.append("memory_policy.c")
         body.fields |= _GUARDED_CHOICE if rule.has_credit else _PLAIN_CHOICE
@@ -122,11 +144,25 @@ def body_of_policy(policy: Policy) -> Body:
     return body
 
 
+def _add_way_back(body: Body, rule: Rule) -> None:
+    body.data += f"#define HOLD {rule.hold}UL\n"
+    if not len(cells := np.flatnonzero(rule.way_back >= 0)):
+        body.data += "#define recover(index, leg, input) 1 /* OUTSIDE: it has no way back. */\n"
+        return
+    entries = cells, np.zeros_like(cells), rule.way_back[cells].astype(np.int64) + 1
+    body.add_lookup(lookup_of_entries("way_back", body.controller, *entries, 1))
+    body.templates.append("way_back.c")
+
+
 def _begun(controller: Controller) -> Body:
     """With the grid and the memory."""
     body, axes = Body(controller, ["locate.c"]), controller.model.axes
     body.data = c_array("uint32_t", "sizes", (str(axis.size) for axis in axes))
     body.size = 4 * len(axes)
+    model = controller.model
+    recovers = "0" if controller.way_back is None else "((leg) == 0)" if model.goal.ends else "1"
+    body.data += f"#define MAY_RECOVER(leg) ((void)(leg), {recovers})\n"
+    body.data += f"#define IS_CONTINUOUS {int(any(a.continuous for a in model.inputs))}\n"
     add_memory(body)
     return body
 

@@ -10,10 +10,12 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import InputError, unknown
 from ..model.grid import Axis, ExactAxis, InputAxis, StateAxis, labels_of
 from ..model.problem import Model
-from .c_numbers import INTEGER, Numbers, Row, miss, read_as_limits, wish_range
+from .c_numbers import INTEGER, Numbers, Row, input_row, miss, read_as_limits, wish_range
 
 _MOST = 2**29  # No count of the model is larger, so sums of three fit in 32 bits.
 _WIDEST = 2**24  # The widest input's span, in the unit in which the shield measures distances.
@@ -25,6 +27,7 @@ class _Counted(NamedTuple):
     row: Row
     values: Sequence[int] = ()
     error: float = 0.0  # A state's rounding, or an input's miss.
+    intervals: Sequence[Sequence[int]] = ()
 
 
 def integers(model: Model, scales: Mapping[str, float]) -> Numbers:
@@ -48,6 +51,7 @@ def integers(model: Model, scales: Mapping[str, float]) -> Numbers:
         [own.error for own in states],
         [own.error for own in inputs],
         [float(own.scale) for own in (*states, *inputs)],
+        [np.array(own.intervals or [own.values] * 2) for own in inputs],
     )
 
 
@@ -73,7 +77,10 @@ def _counted(axis: Axis, count: Callable[..., _Counted], scales: Mapping[str, fl
 def _candidates(axis: Axis) -> Iterator[Fraction]:
     """Powers of ten, and then whole numbers of counts in a step."""
     counts: Sequence[int]
-    if isinstance(axis, InputAxis | ExactAxis):
+    if isinstance(axis, InputAxis) and axis.continuous:
+        step, counts = axis.values[1] - axis.values[0], (1000, 100, 4)
+        coarsest = math.ceil(3 - math.log10(step) - 1e-9)
+    elif isinstance(axis, InputAxis | ExactAxis):
         step, counts = ExactAxis.of("", axis.values).step, range(1, 25)
         coarsest = math.floor(-math.log10(step))
         if all(value == round(value) and abs(value) <= _MOST for value in axis.values):
@@ -129,8 +136,22 @@ def _exact_state(axis: ExactAxis, scale: Fraction) -> _Counted:
 
 def _input(axis: InputAxis, scale: Fraction) -> _Counted:
     values, room = _values(axis.values, scale, 1e-14 * max(map(abs, axis.values)))
-    error = miss(axis, [float(value / scale) for value in values])
-    return _Counted(scale, {"tolerances": room}, values, error)
+    error, idle = miss(axis, [float(value / scale) for value in values]), min(values, key=abs)
+    if not axis.continuous:
+        return _Counted(scale, input_row(axis, room, math.inf, idle), values, error)
+    edges = [Fraction(edge) * scale for edge in (axis.intervals[0, 0], *axis.intervals[1])]
+    hair = max(map(abs, edges)) / 10**14  # An edge may miss a whole count by its own rounding.
+    highs = [math.floor(edge + hair) for edge in edges[1:]]
+    lows = [math.ceil(edges[0] - hair), *(high + 1 for high in highs[:-1])]
+    if any(low > high for low, high in zip(lows, highs, strict=True)):
+        raise InputError("has an interval without a whole count; take a larger one")
+    slew = (
+        min(math.floor(Fraction(axis.slew) * scale + hair), _MOST)
+        if axis.slew < math.inf
+        else math.inf
+    )
+    values = np.clip(values, lows, highs).tolist()
+    return _Counted(scale, input_row(axis, 0, slew, idle), values, 0.0, (lows, highs))
 
 
 def _values(values: Sequence[float], scale: Fraction, hair: float) -> tuple[list[int], int]:

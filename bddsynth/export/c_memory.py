@@ -1,5 +1,7 @@
 """The C of `NAME_memory`: a goal's automaton, and what is kept of the inputs and the time."""
 
+import math
+
 import numpy as np
 
 from ..model import goal
@@ -23,9 +25,16 @@ _FRESH = """
 _RECALL = """
     for (int k = 0; k < KEPT; ++k) {
         if ((index[OBSERVED + k] = memory->kept[k]) >= FETCH(sizes, OBSERVED + k)) {
-            return ${NAME}_OUTSIDE;
+            return 0;
         }
     }"""
+_HELD = """
+    unsigned long rest;   /* The samples for which an input is still held, */
+    unsigned long held[${NAME}_INPUTS + !${NAME}_INPUTS]; /* its indices, */
+    int status;           /* and what the calls return meanwhile. */"""
+_LAST = """
+    int has_last;
+    ${name}_number last[${NAME}_INPUTS]; /* The input that was handed out. */"""
 _IS_UNMOVED = """
     remember(index, &copy);
     for (int k = 0; k < KEPT; ++k) {
@@ -36,25 +45,41 @@ _IS_UNMOVED = """
 
 
 def has_memory(model: Model) -> bool:
-    return bool(model.goal.regions or model.memory)
+    return bool(model.goal.regions or model.memory) or model.hold > 1
+
+
+def has_slew(model: Model) -> bool:
+    return any(math.isfinite(axis.slew) for axis in model.inputs)
 
 
 def add_memory(body: Body) -> None:
     model = body.controller.model
     gaps = {"kept": _KEPT.format(count=len(model.memory)), "fresh": _FRESH}
     gaps |= {"recall": _RECALL, "is_unmoved": _IS_UNMOVED}
-    body.fields |= gaps if model.memory else dict.fromkeys(gaps, "")
+    if not model.memory:
+        gaps = dict.fromkeys(gaps, "") | {"recall": "\n    (void)index, (void)memory;"}
+    for is_needed, fields, first in (
+        (model.hold > 1, _HELD, "rest"),
+        (has_slew(model), _LAST, "has_last"),
+    ):
+        gaps["kept"] += fields * is_needed
+        gaps["fresh"] += f"\n    memory->{first} = 0;" * is_needed
+    body.fields |= gaps | {"is_holding": "memory->rest" if model.hold > 1 else "0"}
+    body.data += f"#define HAS_SLEW {int(has_slew(model))}\n"
     if has_memory(model):
         _add_automaton(body)
     if model.memory:
         _add_kept(body)
     body.templates.append("kept.c" if model.memory else "nothing_kept.c")
+    body.templates.append("holds.c" if model.hold > 1 else "nothing_held.c")
 
 
 def _add_automaton(body: Body) -> None:
     controller = body.controller
     own, n = controller.model.goal, len(controller.model.states)
     body.data += f"\nenum {{ LEGS = {own.legs}, ENDS = {int(own.ends)} }};\n"
+    facts = f"HAS_REGIONS = {int(bool(own.regions))}, HAS_TOTALS = {int(own.has_totals)}"
+    body.data += f"enum {{ {facts} }};\n"
     body.data += f"enum {{ AGAIN = {goal.AGAIN}, ROUND = {goal.ROUND}, MET = {goal.MET} }};\n"
     body.data += "/* The automaton, by leg and by whether the cell is in the leg's target. */\n"
     body.add_unsigned("next_legs", own.table[..., goal.NEXT].ravel())

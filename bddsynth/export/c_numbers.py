@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..model.grid import ExactAxis, InputAxis, StateAxis
 from ..model.problem import Model
@@ -34,6 +35,9 @@ class Numbers:
     rounding: list[float]  # For each state, the measurement error that covers its reading.
     misses: list[float]  # For each input, how far what is handed out can be from the proved value.
     scales: Sequence[float] = ()  # Of integers: counts in a unit of each state, then of each input.
+    #: If some input is continuous: for each input, the ends of its values' intervals. They are
+    #: rounded inwards, so that all that is handed out is proved.
+    intervals: Sequence[Array] = ()
 
 
 def listed(axis: StateAxis) -> Sequence[float]:
@@ -53,6 +57,8 @@ def wish_range(values: Sequence[float]) -> tuple[float, float]:
 
 def miss(axis: InputAxis, handed_out: Sequence[float]) -> float:
     """As for `allows`, a number that has a value's first 14 digits is that value."""
+    if axis.continuous:
+        return 0.0
     gaps = np.abs(np.array(handed_out, dtype=float) - axis.centres)
     return float(gaps[gaps > 1e-14 * np.abs(axis.centres)].max(initial=0))
 
@@ -62,27 +68,50 @@ def doubles(model: Model) -> Numbers:
     return Numbers(
         DOUBLE,
         [_ruler(axis, 0, 2.0**52) for axis in model.observed],
-        [{"tolerances": axis.tolerance} for axis in model.inputs],
+        [input_row(axis, axis.tolerance, axis.slew) for axis in model.inputs],
         [{"least_wishes": low, "most_wishes": high} for low, high in wish_limits(model).T],
         [*(axis.values for axis in model.inputs), *map(listed, model.observed)],
         [0.0] * len(model.observed),
         [0.0] * len(model.inputs),
+        intervals=[axis.intervals for axis in model.inputs],
     )
 
 
 def singles(model: Model) -> Numbers:
     """Raises InputError if 24 bits cannot tell the model's cells or values apart."""
     states, rounding = zip(*map(_single_state, model.observed), strict=True)
-    values = [_single_values(axis) for axis in model.inputs]
+    intervals = [_single_intervals(axis) for axis in model.inputs]
+    values = [
+        list(np.clip(_single_values(a), *own))
+        for a, own in zip(model.inputs, intervals, strict=True)
+    ]
     return Numbers(
         SINGLE,
         list(states),
-        [{"tolerances": axis.tolerance} for axis in model.inputs],
+        [input_row(axis, axis.tolerance, axis.slew) for axis in model.inputs],
         [{"least_wishes": low, "most_wishes": high} for low, high in map(wish_range, values)],
         [*values, *map(listed, model.observed)],
         list(rounding),
         list(map(miss, model.inputs, values)),
+        intervals=intervals,
     )
+
+
+def input_row(axis: InputAxis, tolerance: float, slew: float, idle: float | None = None) -> Row:
+    """A continuous input's intervals leave no gaps, so it needs no tolerance."""
+    row = {"tolerances": 0 if axis.continuous else tolerance}
+    idle = min(axis.values, key=abs) if idle is None else idle
+    return row | {"slews": slew if slew < np.inf else -1, "idles": idle}
+
+
+def _single_intervals(axis: InputAxis) -> Array:
+    if not axis.continuous:
+        return np.array([_single_values(axis)] * 2)
+    _single_values(axis)  # Refuses what does not fit.
+    exact, ends = axis.intervals, axis.intervals.astype(np.float32)
+    inwards = np.array([[np.inf], [-np.inf]], dtype=np.float32)
+    is_outside = (ends - exact) * np.sign(inwards) < 0
+    return np.where(is_outside, np.nextafter(ends, inwards), ends).astype(float)
 
 
 def _ruler(axis: StateAxis, error: float, farthest: float) -> Row:

@@ -37,6 +37,10 @@ def rulers(numbers: Numbers, has_shield: bool) -> tuple[str, int]:
             columns.setdefault(name, []).append(value)
     columns["offsets"] = np.cumsum([0, *map(len, numbers.lists)]).tolist()
     columns["values"] = [value for own in numbers.lists for value in own]
+    if not any(row["slews"] >= 0 for row in numbers.inputs) or not has_shield:
+        columns = {name: own for name, own in columns.items() if name not in ("slews", "idles")}
+    if any((own[0] < own[1]).any() for own in numbers.intervals):
+        columns["lows"], columns["highs"] = np.hstack(numbers.intervals).tolist()
     source, size = "", 0
     for name, values in columns.items():
         kind = _TYPES.get(name, _NUMBER)

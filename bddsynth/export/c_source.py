@@ -152,7 +152,8 @@ def _about(subject: Subject) -> list[str]:
     for k, own in enumerate(model.inputs):
         values = _values(own)
         adds = f"each place in ({values}) adds {stride} to the number" if has_numbers(model) else ""
-        lines.append(f"input[{k}]: {_with_unit(own)}; {adds or values}")
+        any_value = "; a shield passes any value between them too" * bool(own.continuous)
+        lines.append(f"input[{k}]: {_with_unit(own)}; {adds or values}{any_value}")
         stride *= own.size if adds else 1
     return lines
 

@@ -207,7 +207,7 @@ class InputAxis:
 
     @cached_property
     def intervals(self) -> Array:
-        """Shape (2, values): the ends of what each value stands for."""
+        """Shape (2, values): the ends of what each value stands for. No two share a number."""
         if self.continuous is None:
             return np.array([self.centres] * 2)
         half, middles = (
@@ -215,12 +215,12 @@ class InputAxis:
             self.centres[:-1] / 2 + self.centres[1:] / 2,
         )
         edges = np.r_[self.values[0] - half, middles, self.values[-1] + half].clip(*self.continuous)
-        return np.array([edges[:-1], edges[1:]])
+        return np.array([[edges[0], *np.nextafter(edges[1:-1], np.inf)], edges[1:]])
 
     @property
     def guard(self) -> float:
-        """More than rounding can shift the end of an interval."""
-        return max(1e-6 * self.tolerance, max(map(abs, self.values)) * 2.0**-44)
+        """More than rounding, even to single precision, can shift the end of an interval."""
+        return float(np.abs(self.intervals).max()) * 2.0**-23
 
     @cached_property
     def centres(self) -> Array:

@@ -31,9 +31,9 @@ def law_of(policy: Policy, scenario: Scenario) -> Law:
     model, listing = policy.controller.model, policy.controller.listing
 
     def law(cells: Array) -> Array:
-        rows = listing.rows_at(grid.values_at(model.states, cells))
+        numbers, rows = listing.located(grid.values_at(model.states, cells))
         previous = np.full(len(rows), scenario.previous_input, dtype=np.int64)
-        chosen = decide_all(rule_of(policy), rows, previous, np.zeros((len(rows), MEMORY)))
+        chosen = decide_all(rule_of(policy), numbers, rows, previous, np.zeros((len(rows), MEMORY)))
         return np.where(chosen[:, None] < 0, np.nan, model.input_values[chosen.clip(0)])
 
     return law
@@ -41,7 +41,7 @@ def law_of(policy: Policy, scenario: Scenario) -> Law:
 
 def law_of_shield(controller: Controller) -> Law:
     """What it applies in the first leg, if the input nearest to 0 is wanted."""
-    wanted = idle_input(controller.model).astype(float)
+    wanted = idle_input(controller.game).astype(float)
     return lambda cells: controller.reader.nearest_inputs(cells, np.tile(wanted, (len(cells), 1)))
 
 

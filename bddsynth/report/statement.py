@@ -126,6 +126,10 @@ def _assumptions(controller: Controller) -> Iterator[str]:
             yield _RULES[key].format(name, written(entry[key]))
     if clock := model.document.get("clock"):
         yield f"The clock t is right. It starts again after {written(clock['period'])}."
+    if model.hold > 1 or model.memory:
+        yield "The controller is called in every sample, and each input that it gives is applied."
+    for axis in (axis for axis in model.inputs if axis.continuous):
+        yield f"{axis.name} may take any value in its range; each is proved with its interval."
     errors = [
         f"{a.name} to within {a.measurement_error:g}" for a in model.states if a.measurement_error
     ]

@@ -32,6 +32,8 @@ enum { OBSERVED = $states, STATES = $all_states, INPUTS = $inputs };
 /* A key for the lookups has a cell's indices, then a number such as the leg, then an input's indices. */
 enum { CHOICE = STATES + 1, KEY = CHOICE + INPUTS + !INPUTS };
 
+#define IS_GIVEN(status) ((status) == ${NAME}_OK || (status) == ${NAME}_RECOVERING)
+
 $data
 /* Copies the cell into a key. Returns 0 off the grid. */
 static int key_of(const unsigned long cell[], unsigned long index[])
@@ -54,6 +56,17 @@ static inline int with_input(unsigned long number, unsigned long index[])
         number /= FETCH(sizes, STATES + k);
     }
     return !number;
+}
+
+/* The inverse. */
+static inline unsigned long number_in(const unsigned long index[])
+{
+    unsigned long number = 0;
+    int k = INPUTS;
+    while (k--) {
+        number = number * FETCH(sizes, STATES + k) + index[CHOICE + k];
+    }
+    return number;
 }
 
 $body

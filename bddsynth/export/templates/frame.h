@@ -51,13 +51,14 @@ typedef double ${name}_number;
 #define ${name}_set_previous ${NAME}_LINKED(set_previous)
 #endif
 
-/* What a call returns. Unless it is OK, `input` is left as it was. */
+/* What a call returns. Unless it is OK or RECOVERING, `input` is left as it was. */
 #define ${NAME}_OK 0
 #define ${NAME}_OUTSIDE 1      /* The state is outside the winning set, or is not a number. */
 #define ${NAME}_BAD_PREVIOUS 2 /* The previous input matters, and cannot be the one given. */
 #define ${NAME}_ARRIVED 3      /* The goal `reach` is met. The claim ends here. */
 #define ${NAME}_LEFT 4         /* The state has left through an exit. The claim ends here. */
 #define ${NAME}_BAD_WANTED 5   /* The wanted input is not a number. */
+#define ${NAME}_RECOVERING 6   /* Apply the input: it leads back to the winning set. */
 
 $body
 

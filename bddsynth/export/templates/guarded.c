@@ -34,23 +34,28 @@ static int find_leaf(const unsigned long cell[], unsigned long previous, int in_
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input,
     int64_t *credit)
 {
-    unsigned long leaf;
+    unsigned long leaf, index[STATES + 1];
     const int status = find_leaf(cell, previous, *credit < 0, &leaf);
     if (status == ${NAME}_OK) {
         *input = FETCH(leaf_inputs, leaf);
         *credit = earned(*credit, leaf);
     }
-    return status;
+    return status == ${NAME}_OUTSIDE && key_of(cell, index) ? recover(index, 0, input) : status;
 }
 
 #ifndef ${NAME}_INDEX_ONLY
 int ${name}_control(const ${name}_number state[], const ${name}_number previous[],
     ${name}_number input[], ${name}_credit *credit)
 {
-    unsigned long cell[STATES], leaf;
+    unsigned long cell[STATES], index[STATES + 1], leaf;
     int status = ${name}_locate(state, cell);
-    if (status == ${NAME}_OK) {
-        status = find_leaf(cell, REMEMBERS ? number_of(previous) : 0, !(*credit >= 0), &leaf);
+    if (status != ${NAME}_OK) {
+        return status;
+    }
+    status = find_leaf(cell, REMEMBERS ? number_of(previous) : 0, !(*credit >= 0), &leaf);
+    if (status == ${NAME}_OUTSIDE && key_of(cell, index)
+        && (status = recover(index, 0, &leaf)) == ${NAME}_RECOVERING) {
+        values_of(leaf, input);
     }
     if (status == ${NAME}_OK) {
         values_of(FETCH(leaf_inputs, leaf), input);

@@ -66,6 +66,15 @@ int ${name}_set_previous(${name}_memory *memory, const ${name}_number previous[]
 {
     unsigned long index[KEY];
     const int is_known = indices_of(previous, index + CHOICE);
-    return told(index, is_known, memory) ? ${NAME}_OK : ${NAME}_BAD_PREVIOUS;
+    if (!told(index, is_known, memory)) {
+        return ${NAME}_BAD_PREVIOUS;
+    }
+#if HAS_SLEW
+    for (int k = 0; k < INPUTS; ++k) {
+        memory->last[k] = previous[k];
+    }
+    memory->has_last = 1;
+#endif
+    return ${NAME}_OK;
 }
 #endif

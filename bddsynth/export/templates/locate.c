@@ -74,12 +74,26 @@ static ${name}_number value_of(int list, unsigned long index)
     return FETCH(values, FETCH(offsets, list) + index);
 }
 
+/* The same, but for a continuous input the number of that value's interval that is nearest to x. */
+static ${name}_number nearest_in(int list, unsigned long index, ${name}_number x)
+{
+#if IS_CONTINUOUS
+    if (list < INPUTS) {
+        const unsigned long at = FETCH(offsets, list) + index;
+        const ${name}_number low = FETCH(lows, at), high = FETCH(highs, at);
+        return x >= low ? (x <= high ? x : high) : low;
+    }
+#endif
+    (void)x;
+    return value_of(list, index);
+}
+
 /* The index of a number in a list. Returns 0 if it is not there. */
 static int find_value(${name}_number x, int list, ${name}_number room, unsigned long *index)
 {
     const unsigned long count = FETCH(offsets, list + 1) - FETCH(offsets, list);
     for (*index = 0; *index < count; ++*index) {
-        if (gap(x, value_of(list, *index)) <= (gap_t)room) {
+        if (gap(x, nearest_in(list, *index, x)) <= (gap_t)room) {
             return 1;
         }
     }

@@ -15,13 +15,19 @@ void ${name}_reset(${name}_memory *memory)
     memory->credit = 0;$fresh
 }
 
+/* Puts what is kept into a key. Returns 0 if the memory is damaged. */
+static int recall(unsigned long index[], const ${name}_memory *memory)
+{$recall
+    return 1;
+}
+
 /* Makes the cell's key. The goal's automaton reads the cell, and so moves on to the leg to play. */
 static int enter(const unsigned long cell[], unsigned long index[], ${name}_memory *memory)
 {
     unsigned marks = AGAIN;
-    if (!key_of(cell, index) && memory->leg < LEGS) {
+    if (!(key_of(cell, index) && recall(index, memory)) && memory->leg < LEGS) {
         return ${NAME}_OUTSIDE;
-    }$recall
+    }
     while ((marks & AGAIN) && memory->leg < LEGS) {
         unsigned long entry;
         index[STATES] = memory->leg;
@@ -39,10 +45,16 @@ static int enter(const unsigned long cell[], unsigned long index[], ${name}_memo
 }
 
 #ifndef ${NAME}_INDEX_ONLY
-/* `locate`, but a plant that has arrived may be anywhere. */
+/* `locate`, but a plant that has arrived may be anywhere, and a hold goes on without a cell. */
 static int locate_on_the_way(const ${name}_number state[], unsigned long cell[],
     const ${name}_memory *memory)
 {
-    return ENDS && memory->leg == LEGS ? ${NAME}_ARRIVED : ${name}_locate(state, cell);
+    int k, status = ENDS && memory->leg == LEGS ? ${NAME}_ARRIVED : ${name}_locate(state, cell);
+    if (status == ${NAME}_OUTSIDE && $is_holding) {
+        for (k = 0, status = ${NAME}_OK; k < OBSERVED; ++k) {
+            cell[k] = FETCH(sizes, k);
+        }
+    }
+    return status;
 }
 #endif

@@ -18,17 +18,28 @@ int ${name}_control_index(const unsigned long cell[], unsigned long previous, un
     if (memory->leg < LEGS && ((REMEMBERS && !is_known) || !told(index, is_known, memory))) {
         return ${NAME}_BAD_PREVIOUS;
     }
+    if (is_holding(memory)) {
+        status = go_on(index, memory);
+        if (IS_GIVEN(status)) {
+            *input = number_in(index);
+        }
+        return status;
+    }
     if ((status = enter(cell, index, memory)) != ${NAME}_OK) {
         return status;
     }
     index[STATES] = REMEMBERS ? memory->leg * CHOICES + previous : memory->leg;
-    if (!(leaf = $lookup)) {
-        return ${NAME}_OUTSIDE;
-    }
+    if ((leaf = $lookup)) {
 $choice
+    } else if ((status = recover(index, memory->leg, input)) == ${NAME}_RECOVERING) {
+        memory->arrived = memory->rounds != 0;
+    } else {
+        return status;
+    }
     with_input(*input, index);
+    begin_hold(index, HOLD, status, memory);
     remember(index, memory);
-    return ${NAME}_OK;
+    return status;
 }
 
 #ifndef ${NAME}_INDEX_ONLY
@@ -41,7 +52,7 @@ int ${name}_control(const ${name}_number state[], const ${name}_number previous[
     if (status == ${NAME}_OK) {
         status = ${name}_control_index(cell, IS_TOLD ? number_of(previous) : 0, &number, memory);
     }
-    if (status == ${NAME}_OK) {
+    if (IS_GIVEN(status)) {
         values_of(number, input);
     }
     return status;

@@ -2,15 +2,8 @@
 /* The number of an input, with the first varying fastest. CHOICES if it is not the model's. */
 static unsigned long number_of(const ${name}_number input[])
 {
-    unsigned long index[INPUTS + 1], number = 0;
-    int k = INPUTS;
-    if (!indices_of(input, index)) {
-        return CHOICES;
-    }
-    while (k--) {
-        number = number * FETCH(sizes, STATES + k) + index[k];
-    }
-    return number;
+    unsigned long index[KEY];
+    return indices_of(input, index + CHOICE) ? number_in(index) : CHOICES;
 }
 
 static void values_of(unsigned long number, ${name}_number input[])

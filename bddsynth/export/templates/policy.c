@@ -10,8 +10,11 @@ int ${name}_control(const ${name}_number state[], const ${name}_number previous[
 int ${name}_control_index(const unsigned long cell[], unsigned long previous, unsigned long *input)
 {
     unsigned long index[STATES + 1], leaf;
-    if (!key_of(cell, index) || !choose(index)) {
+    if (!key_of(cell, index)) {
         return ${NAME}_OUTSIDE;
+    }
+    if (!choose(index)) {
+        return recover(index, 0, input);
     }
     if (REMEMBERS && (index[STATES] = previous) >= CHOICES) {
         return ${NAME}_BAD_PREVIOUS;
@@ -32,7 +35,7 @@ int ${name}_control(const ${name}_number state[], const ${name}_number previous[
     if (status == ${NAME}_OK) {
         status = ${name}_control_index(cell, REMEMBERS ? number_of(previous) : 0, &number);
     }
-    if (status == ${NAME}_OK) {
+    if (IS_GIVEN(status)) {
         values_of(number, input);
     }
     return status;

@@ -21,7 +21,7 @@ typedef ${name}_number distance_t;
 
 static distance_t distance_to(${name}_number wish, int k, unsigned long value)
 {
-    const gap_t own = gap(value_of(k, value), wish);
+    const gap_t own = gap(nearest_in(k, value, wish), wish);
     return SQUARED(k, own);
 }
 #endif
@@ -127,8 +127,11 @@ static const way_t *solved(stage_t stages[], unsigned long index[], const ${name
     }
 }
 
-/* Completes a cell's key with the allowed input nearest to `wanted`, or without one the lowest. */
-static int search(unsigned long index[], const ${name}_number wanted[])
+/*
+ * Completes a cell's key with the allowed input nearest to `wanted`, or without one the lowest.
+ * Returns 0 if there is none.
+ */
+static int search(unsigned long index[], const ${name}_number wanted[], distance_t *distance)
 {
     stage_t stages[INPUTS + !INPUTS];
     unsigned long node = onward(0, index, 0);
@@ -136,10 +139,11 @@ static int search(unsigned long index[], const ${name}_number wanted[])
     for (at = 0; at < INPUTS; ++at) {
         stages[at].finished = stages[at].done[0].node = 0; /* The node only quiets compilers. */
     }
-    for (at = 0; node && at < INPUTS; ++at) {
+    for (at = 0, *distance = 0; node && at < INPUTS; ++at) {
         const way_t *const way = solved(stages, index, wanted, at, node);
+        *distance = at ? *distance : way->distance;
         index[CHOICE + FETCH(stage_inputs, at)] = way->value;
         node = way->exists ? onward(node, index, at + 1) : 0;
     }
-    return node ? ${NAME}_OK : ${NAME}_OUTSIDE;
+    return node != 0;
 }
