@@ -80,7 +80,7 @@ def _show_next(run: Run, chosen: Sequence[Implementation]) -> None:
         if run.best(best.cost) is not best:
             words += ["--objective", best.objective]
             words += [] if best.discount is None else ["--discount", show_discount(best.discount)]
-    elif run.controller.model.costs and not run.controller.listing.obstacle():
+    elif run.controller.model.costs and not (run.skipped or run.controller.listing.obstacle()):
         words = ["optimize", str(run.folder)]
     say("", label="Next:", style="bold")
     for command in (["verify", str(run.folder)], words):

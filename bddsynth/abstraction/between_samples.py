@@ -29,6 +29,7 @@ from .exits import exit_predicates
 from .flows import FlowImager
 from .holds import HeldImager
 from .hybrid import HybridImager, needs_ways
+from .labels import labels_of_goal
 from .predicates import Flags, Predicate, all_of, any_of, index_from, numbers_from
 from .seams import inside_ranges
 from .structure import Factor, axes_in, influences, only_shifts, size_of, under_largest
@@ -41,7 +42,7 @@ _TILE, _LARGEST_TILE = 1 << 12, 1 << 16
 def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Predicate]:
     """A pair is safe when it meets all of these. They are keyed by where the file states them."""
     model = without_duration(model)
-    found = cell_predicates(model)
+    found = cell_predicates(model) | (labels.safe if (labels := labels_of_goal(model)) else {})
     for number, samples in enumerate(model.durations):
         words = f", in a move of {counted(samples, 'sample')}" if model.hold > 1 else ""
         others = Flags((len(model.axes),), np.arange(len(model.durations)) != number)

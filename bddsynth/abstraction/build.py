@@ -115,7 +115,7 @@ def _of_factors(
 
         for factor in factors:
             progress(Progress("abstraction", 0, factor.size(model), "choosing the step"))
-            if model.growth_bound is None:
+            if model.growth_bound is None or needs_ways(model, factor):
                 job = replace(Job.derived(model, factor), uncut=uncut)
                 results.append(_compute(job, team, progress))
             else:
@@ -187,7 +187,7 @@ def tile_boxes(job: Job, blocks: range | Array) -> _Result:
         else:
             boxes = _cells_met(job, tile, image := job.imager(tile))
     passages = Passages.none(model, factor)
-    if image.passage is not None and model.growth_bound is not None:
+    if image.passage is not None and job.one_way is None:
         unblocked = boxes.count[0] > 0
         passages = Passages.of(model, factor, tile[unblocked], image.passage[..., unblocked])
     unenclosed = int((~np.isfinite(image.low + image.high)).any(axis=0).sum()) - image.skipped

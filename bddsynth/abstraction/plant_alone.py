@@ -18,6 +18,8 @@ def plant_alone(model: Model) -> Model:
     plant = replace(model, name="model", description="", goal=Goal(), costs={}, scenarios={})
     # A cost may lengthen an input's history, and so has a bearing on the states.
     dropped = set(_OF_THE_TASK) - ({"costs"} if model.memory else set())
+    if model.goal.formula:  # And so has a formula.
+        dropped.remove("goal")
     if not depends_on_safe_set(model):
         plant = replace(plant, safe_ranges={}, safe_conditions={}, between_samples=False)
         dropped.add("safe")

@@ -79,8 +79,10 @@ def any_of(predicates: Sequence[Predicate]) -> Circuit:
     return _joined(predicates, np.array([[0, 1], [1, 1]], dtype=np.uint8))
 
 
-def _joined(predicates: Sequence[Predicate], table: Array) -> Circuit:
+def side_by_side(predicates: Sequence[Predicate]) -> tuple[list[Leaf | Gate], list[int]]:
+    """Their gates in one list, and where the last of each is."""
     gates: list[Leaf | Gate] = []
+    lasts = []
     for predicate in predicates:
         before = len(gates)
         for gate in predicate.gates:
@@ -88,8 +90,15 @@ def _joined(predicates: Sequence[Predicate], table: Array) -> Circuit:
                 gates.append(Gate(tuple(before + k for k in gate.arguments), gate.table))
             else:
                 gates.append(gate)
-        if before:
-            gates.append(Gate((before - 1, len(gates) - 1), table))
+        lasts.append(len(gates) - 1)
+    return gates, lasts
+
+
+def _joined(predicates: Sequence[Predicate], table: Array) -> Circuit:
+    gates, (result, *others) = side_by_side(predicates)
+    for other in others:
+        gates.append(Gate((result, other), table))
+        result = len(gates) - 1
     return Circuit(tuple(gates))
 
 

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
 from .boxes import Abstraction, index_type
+from .labels import labels_of_goal
 from .spans import on_axis
 from .structure import Factor
 
@@ -68,6 +69,16 @@ def boxes_of(
     branches = np.bincount(owners, minlength=size) > 0
     found = Boxes(first, count, leaves, owners, branches)
     return _sorted_out(found, size) if len(owners) else found
+
+
+def with_progress(
+    model: Model, boxes: Boxes, numbers_on: Callable[[Sequence[int]], Array]
+) -> Boxes:
+    """In the factors' boxes a formula's automaton stands still. Here it reads each pair's cell."""
+    if labels := labels_of_goal(model):
+        following = labels.following(model, {axis: numbers_on([axis]) for axis in labels.axes})
+        boxes.first[labels.axis] = following[boxes.pairs]
+    return boxes
 
 
 def _placed(

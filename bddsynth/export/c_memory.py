@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
+from ..abstraction.labels import Labels, labels_of_goal
 from ..model import goal
-from ..model.memory import CLOCK, COPY, DWELL
+from ..model.memory import CLOCK, COPY, DWELL, PROGRESS
 from ..model.problem import Model
 from ..model.situations import fresh_memory
 from ..symbolic.diagram import on_first_axes
 from ..symbolic.merging import stacked
+from ..symbolic.packages import new_manager
+from ..symbolic.sets import pairs_of
 from .c_body import Body
 from .c_lookup import lookup_of_set
 
-_KINDS = (COPY, DWELL, CLOCK)
+_KINDS = (COPY, DWELL, CLOCK, PROGRESS)
 _KEPT = """
     int has_begun;        /* Whether a call has given an input since the reset. */
     unsigned long kept[{count}]; /* The index of each memory that is listed above. */"""
@@ -37,6 +40,7 @@ _LAST = """
     ${name}_number last[${NAME}_INPUTS]; /* The input that was handed out. */"""
 _IS_UNMOVED = """
     remember(index, &copy);
+    read_cell(index, ${NAME}_OK, &copy);
     for (int k = 0; k < KEPT; ++k) {
         if (copy.kept[k] != memory->kept[k]) {
             return 0;
@@ -71,6 +75,10 @@ def add_memory(body: Body) -> None:
     if model.memory:
         _add_kept(body)
     body.templates.append("kept.c" if model.memory else "nothing_kept.c")
+    if labels := labels_of_goal(model):
+        _add_progress(body, labels)
+    else:
+        body.data += "#define read_cell(index, status, memory) ((void)0)\n"
     body.templates.append("holds.c" if model.hold > 1 else "nothing_held.c")
 
 
@@ -91,6 +99,20 @@ def _add_automaton(body: Body) -> None:
     targets = [on_first_axes(controller.encoding, leg.target, n)[1] for leg in controller.legs]
     keyed = stacked(controller.encoding.of_first(n), targets, n)
     body.add_lookup(lookup_of_set("in_target", *keyed))
+
+
+def _add_progress(body: Body, labels: Labels) -> None:
+    """A formula's automaton, as the cells in which each bit of its next state is set."""
+    model = body.controller.model
+    encoding, n = body.controller.encoding.of_first(len(model.states)), len(model.states)
+    manager = new_manager(encoding.names)
+    bits = [
+        manager.store(pairs_of(manager, encoding, [own]), encoding.names)
+        for own in labels.next_bits
+    ]
+    body.add_lookup(lookup_of_set("next_bit", *stacked(encoding, bits, n)))
+    body.data += f"enum {{ PROGRESS_BITS = {len(bits)} }};\n"
+    body.templates.append("progress.c")
 
 
 def _add_kept(body: Body) -> None:

@@ -134,7 +134,7 @@ def _about_numbers(
 def _about(subject: Subject) -> list[str]:
     controller = controller_of(subject)
     model = controller.model
-    what = "the controller" if model.goal.regions else "the safety controller"
+    what = "the controller" if model.goal.places else "the safety controller"
     lines = [
         f"{model.name}: {solution_of(subject).criterion if isinstance(subject, Policy) else what}",
         model.description,

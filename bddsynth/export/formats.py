@@ -81,8 +81,10 @@ def write_export(
         path /= (name or "controller") + SUFFIXES[format]
     if format == "c":
         return Exported(*write_c(subject, path, numbers, scales or {}))
-    written = _WRITERS[format](subject, path)
     model = controller_of(subject).model
+    if model.progress is not None and model.states[model.progress].size > 1 and format != "npz":
+        raise InputError(f"the format {format} cannot hold a formula's automaton; use c or npz")
+    written = _WRITERS[format](subject, path)
     if model.hold > 1:
         how = (
             "has its duration as a last input"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..model import grid
+from ..policies.cost_games import CostGames
 from ..policies.policy import Policy, rule_of
 from ..runtime.files import replacing, write_text
 from ..simulation.traces import Trace
@@ -53,6 +54,8 @@ def write_npz(subject: Subject, path: Path) -> list[Path]:
     arrays |= {f"values{k}": a.centres for k, a in enumerate(model.states) if a.is_exact}
     for own in model.memory:
         arrays |= {f"{key}{own.axis}": value for key, value in own.described.items()}
+    if model.progress is not None:
+        arrays["progress"] = CostGames.of(controller).progress.astype(np.int32)
     if isinstance(subject, Policy):
         rule = rule_of(subject)
         arrays["table"] = rule.inputs if model.goal.has_totals else rule.inputs[0]

@@ -15,6 +15,7 @@ from . import (
     schema_axes,
     schema_costs,
     schema_exact,
+    schema_goal,
     schema_memory,
     schema_names,
     schema_plant,
@@ -31,7 +32,7 @@ FORMAT = 1
 _OPTIONAL = (
     *("format", "name", "description", "sampling_time", "time", "parameters", "definitions"),
     *("inputs", "disturbances", "dynamics", "linear", "growth_bound"),
-    *("safe", "goal", "costs", "scenarios", "tables", "clock", "updates", "hold"),
+    *("safe", "goal", "costs", "scenarios", "tables", "clock", "updates", "hold", "regions"),
 )
 
 
@@ -63,6 +64,11 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
     # The names are keys of dictionaries, so that finding one takes no longer among thousands.
     measured = {n: e for n, e in declared["disturbances"].items() if schema_exact.is_measured(e)}
     known = declared["states"] | measured | ({clock.name: top["clock"]} if clock else {})
+    named = (*states, *([clock] if clock else []))
+    regions = schema_goal.regions(
+        optional("regions", {}), named, replace(constants, variables=known)
+    )
+    constants = schema_goal.with_regions(constants, regions)
     of_states = replace(constants, variables=known)
     of_inputs = replace(constants, variables=declared["inputs"], inputs=declared["inputs"])
     of_pairs = replace(of_inputs, variables=known | declared["inputs"])
@@ -74,7 +80,6 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
     meters = [schema_exact.meter(d, measured[d.name]) for d in disturbances if d.name in measured]
     updates = schema_updates.updates(optional("updates", {}), states, of_plant)
     dynamics = schema_plant.dynamics(root, top, states, disturbances, updates, of_plant, discrete)
-    named = (*states, *([clock] if clock else []))
     safe = schema_sets.safe_set(optional("safe", {}), named, of_pairs, discrete)
     model = Model(
         name=optional("name", "model").text(),
@@ -90,7 +95,7 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
         safe_conditions=safe.conditions,
         between_samples=safe.between_samples,
         recovers=safe.recovers,
-        goal=schema_sets.goal(optional("goal", {}), named, of_states),
+        goal=schema_goal.goal(optional("goal", {}), named, of_states, regions, period),
         costs=schema_costs.costs(optional("costs", {}), states, inputs, of_pairs),
         scenarios={},
         document=root.value,

@@ -19,6 +19,11 @@ def with_hold(model: Model, entry: Entry) -> Model:
 
 
 def obstacle_to_holds(model: Model) -> str | None:
+    if model.goal.formula:
+        return (
+            "a formula, which is read at every sample. Use reach, settle or patrol, or lengthen "
+            "sampling_time in place of hold."
+        )
     if model.meters:
         return (
             f"the measured disturbance {next(iter(model.meters))}, which a held input cannot "

@@ -16,7 +16,7 @@ from ..errors import unknown
 from ..language.expression import Expr, apply, number, substitute, variable
 from ..language.parser import previous
 from ..model.grid import ExactAxis, InputAxis, StateAxis
-from ..model.memory import CLOCK, COPY, DWELL, Memory
+from ..model.memory import CLOCK, COPY, DWELL, PROGRESS, Memory
 from ..model.problem import Combination, Model
 from .entry import Entry
 from .schema_exact import measured_name, whole_periods
@@ -50,6 +50,10 @@ def extended(
     for axis, following in meters:
         own = replace(axis, name=measured_name(axis.name), stands_for=axis.name)
         more.meanings[axis.name] = more.add(own, following)
+    if formula := model.goal.formula:
+        progress = ExactAxis.of("the formula's progress", range(len(formula.automaton.following)))
+        more.add(progress, variable(progress.name))
+        more.steps.append((PROGRESS, progress.name, (), None))
     costs = [cost for cost in model.costs.values() if isinstance(cost, Expr)]
     priced = set().union(*(cost.variables for cost in costs))
     for k, chosen in enumerate(model.inputs):
@@ -155,6 +159,8 @@ def _with(model: Model, more: _Extension) -> Model:
     def all_meant(expressions: Mapping[str, Expr]) -> dict[str, Expr]:
         return {key: meant(own) for key, own in expressions.items()}
 
+    if formula := model.goal.formula:
+        formula = replace(formula, regions=all_meant(formula.regions))
     states = (*model.states, *more.axes)
     places = {name: k for k, name in enumerate(replace(model, states=states).variables)}
     first = len(states) - len(more.steps)
@@ -180,7 +186,7 @@ def _with(model: Model, more: _Extension) -> Model:
             for own in model.disturbances
         ),
         safe_conditions=all_meant(model.safe_conditions) | more.rules,
-        goal=replace(model.goal, regions=all_meant(model.goal.regions)),
+        goal=replace(model.goal, regions=all_meant(model.goal.regions), formula=formula),
         costs={
             name: cost if isinstance(cost, Combination) else meant(cost)
             for name, cost in model.costs.items()

@@ -77,7 +77,7 @@ def growth_bound(
 ) -> tuple[tuple[Expr, ...], ...] | None:
     if entry is None:
         return None
-    states = model.states
+    states = model.declared
     if model.is_hybrid:
         raise entry.error(
             "cannot describe a plant with exact states, memory, jumps, or disturbances that have "
@@ -89,9 +89,9 @@ def growth_bound(
             "Remove [growth_bound] to have a bound derived."
         )
     rows = _sized(entry.fields(["matrix"])["matrix"], len(states), "states")
-    return tuple(
-        tuple(item.formula(scope) for item in _sized(row, len(states), "states")) for row in rows
-    )
+    matrix = [[item.formula(scope) for item in _sized(row, len(states), "states")] for row in rows]
+    more = len(model.states) - len(states)  # A formula's progress moves nothing.
+    return (*((*row, *[ZERO] * more) for row in matrix), *[(ZERO,) * len(model.states)] * more)
 
 
 def _cells(row: Entry, count: int, noun: str) -> list[Entry]:

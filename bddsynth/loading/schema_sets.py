@@ -34,15 +34,13 @@ def safe_set(entry: Entry, states: Sequence[StateAxis], scope: Scope, discrete: 
                 raise field.error("a discrete-time model says nothing of the time between samples")
         else:
             for item in field.items() if isinstance(field.value, list) else [field]:
-                region = _region(item, axes, scope)
-                conditions[item.key] = region if name == "constraints" else apply("le", region, 0.5)
+                own = region(item, axes, scope)
+                conditions[item.key] = own if name == "constraints" else apply("le", own, 0.5)
     return SafeSet(ranges, conditions, between_samples, recovers)
 
 
 def goal(entry: Entry, states: Sequence[StateAxis], scope: Scope) -> Goal:
     kinds = entry.table(["reach", "settle", "patrol"])
-    if len(kinds) > 1:
-        raise entry.error(f"has {' and '.join(kinds)}; give one of them")
     if not kinds:
         return Goal()
     ((kind, field),) = kinds.items()
@@ -52,10 +50,10 @@ def goal(entry: Entry, states: Sequence[StateAxis], scope: Scope) -> Goal:
     if kind == "settle" and len(items) > 1:
         raise field.error("takes one region; join several with 'or'")
     axes = {state.name: state for state in states}
-    return Goal(kind, {item.key: _region(item, axes, scope) for item in items})
+    return Goal(kind, {item.key: region(item, axes, scope) for item in items})
 
 
-def _region(entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:
+def region(entry: Entry, axes: dict[str, StateAxis], scope: Scope) -> Expr:
     """A condition, written as a comparison or as a table of ranges."""
     if not isinstance(entry.value, dict):
         return entry.formula(scope, condition=True)

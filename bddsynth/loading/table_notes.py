@@ -42,7 +42,7 @@ def _missed(model: Model, tables: Mapping[str, Table]) -> Iterator[str]:
     ranges = {state.name: (state.low, state.high) for state in model.states}
     ranges |= {d.name: (d.low, d.high) for d in model.disturbances}
     ranges |= {axis.name: (min(axis.values), max(axis.values)) for axis in model.inputs}
-    roots = [*model.dynamics, *model.safe_conditions.values(), *model.goal.regions.values()]
+    roots = [*model.dynamics, *model.safe_conditions.values(), *model.goal.places.values()]
     roots += [cost for cost in model.costs.values() if isinstance(cost, Expr)]
     for node in walk(roots):
         if node.table is None or node.table not in names:

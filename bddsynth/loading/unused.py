@@ -38,7 +38,7 @@ def unused_names(model: Model) -> Iterator[str]:
 
 def _requirements(model: Model) -> Iterator[Expr]:
     yield from model.safe_conditions.values()
-    yield from model.goal.regions.values()
+    yield from model.goal.places.values()
     for name, cost in model.costs.items():
         written = model.document["costs"][name]
         takes_all = isinstance(written, dict) and written.get("kind") in _OF_ALL_INPUTS

@@ -11,8 +11,14 @@ def claim(model: Model, most_steps: int | None = None, way_back: int | None = No
     elif model.between_samples:
         when = "at every instant, also between samples"
     sentences = [f"From the winning set, the plant stays in its safe set {when}."]
-    if model.goal.regions:
-        sentences += _of_goal(model, "" if most_steps is None else f" within {most_steps:,} steps")
+    within = "" if most_steps is None else f" within {most_steps:,} steps"
+    if model.goal.formula:
+        sentences += [
+            f"Read at the samples, {model.goal.formula.tree.text} holds.",
+            *_of_formula(model, within),
+        ]
+    elif model.goal.regions:
+        sentences += _of_goal(model, within)
     if model.hold > 1:
         how = "for" if len(model.durations) == 1 else "for up to"
         sentences.append(f"An input is held {how} {model.hold:,} steps.")
@@ -25,6 +31,14 @@ def claim(model: Model, most_steps: int | None = None, way_back: int | None = No
         sentences.append(f"The claim ends if it leaves the grid at {' or '.join(exits)}.")
         sentences.append("The first sample beyond is still in the safe set.")
     return " ".join(sentences)
+
+
+def _of_formula(model: Model, within: str) -> list[str]:
+    if model.goal.ends:
+        return [f"It is met{within}; the claim ends there."]
+    if model.goal.recurs:
+        return [f"Each round of what recurs is over{within}."] * bool(within)
+    return [f"What it waits for is done{within}."] * bool(within and model.goal.has_totals)
 
 
 def _of_goal(model: Model, within: str) -> list[str]:

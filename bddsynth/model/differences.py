@@ -39,6 +39,8 @@ def of_safe_set(old: Model, new: Model) -> list[str]:
 
 
 def of_goal(old: Model, new: Model) -> list[str]:
+    if old.goal.formula != new.goal.formula:
+        return ["goal.formula or its regions"]
     return list(_keyed(old.goal.regions, new.goal.regions))
 
 

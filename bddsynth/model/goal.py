@@ -14,7 +14,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..language.expression import Expr
+from ..logic.automata import MIXED, SETTLES, THEN, Automaton
+from ..logic.formulas import Node
 
+FORMULA = "goal.formula"
 NEXT, MARKS = range(2)  # What the table says.
 #: The marks: the next leg reads the same cell; a round is over; the plant is where it should be.
 AGAIN, ROUND, MET = 1, 2, 4
@@ -29,10 +32,30 @@ class Standing(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Formula:
+    """Its own automaton is an axis of the grid. On that larger grid, the goal has a single leg."""
+
+    tree: Node
+    regions: Mapping[str, Expr]  # By name.
+    automaton: Automaton = field(compare=False)
+
+
+@dataclass(frozen=True)
 class Goal:
-    kind: str = "stay"  # Or "reach", "settle" or "patrol".
-    #: Conditions on the states, in order, keyed by where the file states them.
+    kind: str = "stay"  # Or "reach", "settle", "patrol" or "formula".
+    #: Conditions on the states, in order, keyed by where the file states them. The target of a
+    #: formula, if it has one, lies in its automaton's steps. Here that is only named.
     regions: Mapping[str, Expr] = field(default_factory=dict)
+    formula: Formula | None = None
+
+    @property
+    def shape(self) -> str:
+        return self.formula.automaton.shape if self.formula else self.kind
+
+    @property
+    def places(self) -> Mapping[str, Expr]:
+        """All that it says of the states."""
+        return self.formula.regions if self.formula else self.regions
 
     @cached_property
     def table(self) -> Array:
@@ -40,10 +63,13 @@ class Goal:
         legs = range(max(len(self.regions), 1))
         in_target = {
             "stay": [(0, 0)],
+            SETTLES: [(0, 0)],
+            MIXED: [(0, 0)],
             "settle": [(0, MET)],
+            THEN: [(0, MET)],
             "reach": [(leg + 1, AGAIN | MET * (leg == legs[-1])) for leg in legs],
             "patrol": [((leg + 1) % len(legs), ROUND * (leg == legs[-1])) for leg in legs],
-        }[self.kind]
+        }[self.shape]
         return np.array([[(leg, 0), in_target[leg]] for leg in legs], dtype=np.int64)
 
     @property
@@ -63,7 +89,7 @@ class Goal:
     @property
     def has_totals(self) -> bool:
         """Whether costs are summed up to an arrival, and not averaged for ever."""
-        return self.ends or self.recurs
+        return self.ends or self.recurs or self.shape == THEN
 
     def after(self, standing: Standing, is_in_target: Callable[[int], bool]) -> Standing:
         """Read one sample's cell. `is_in_target` says whether it is in a leg's target."""

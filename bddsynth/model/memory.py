@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 
-COPY, DWELL, CLOCK = "copy", "dwell", "clock"
+COPY, DWELL, CLOCK, PROGRESS = "copy", "dwell", "clock", "progress"
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Memory:
 
     COPY takes ``table[k]`` if the axis `source` has the index k. DWELL counts down to 0, and when
     the memory `source` changes to the index k, it starts again from ``table[k]``. CLOCK goes round.
+    PROGRESS is the state of a formula's automaton. It follows the cell, and stands still here.
     """
 
     kind: str
@@ -48,5 +49,5 @@ def remembered(memories: Sequence[Memory], pairs: Array) -> Array:
             is_kept = chosen == pairs[:, own.source]
             following[own.axis] = np.where(is_kept, (now - 1).clip(0), np.take(own.table, chosen))
         else:
-            following[own.axis] = (now + 1) % own.size
+            following[own.axis] = (now + (own.kind == CLOCK)) % own.size
     return np.array(list(following.values())).reshape(-1, len(pairs)).T

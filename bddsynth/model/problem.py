@@ -15,7 +15,7 @@ from ..text import amount
 from . import grid
 from .goal import Goal
 from .grid import Axis, InputAxis, StateAxis
-from .memory import Memory
+from .memory import PROGRESS, Memory
 
 TIME = "#t"  # The time in scenario signals, which files call t.
 SAMPLED = "#s"  # And that of the last sample.
@@ -158,10 +158,16 @@ class Model:
         return {state.stands_for: k for k, state in enumerate(self.states) if state.stands_for}
 
     @cached_property
+    def progress(self) -> int | None:
+        """The axis of a formula's automaton."""
+        return next((own.axis for own in self.memory if own.kind == PROGRESS), None)
+
+    @cached_property
     def is_hybrid(self) -> bool:
         """Whether it has anything but gridded states that flow, and ranges of disturbances."""
-        return bool(self.updates or self.meters) or any(
-            [*(state.is_exact for state in self.states), *(d.values for d in self.disturbances)]
+        exact = sum(state.is_exact for state in self.states) - (self.progress is not None)
+        return bool(self.updates or self.meters or exact) or any(
+            d.values for d in self.disturbances
         )
 
     @cached_property

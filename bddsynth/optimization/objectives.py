@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 from ..errors import InputError, NoControllerError, unknown
+from ..logic.automata import MIXED
 from ..model.problem import Model
 from ..policies.cost_games import CostGames
 from ..policies.criterion import DISCOUNTS, Criterion, Discount, read_discount
@@ -17,6 +18,10 @@ from ..synthesis.listing import BYTES_PER_PAIR
 from ..synthesis.solving import paced_controller
 from . import long_run, routes
 
+NO_COSTS = (
+    "implementations need a formula that ends, recurs or settles, and this one may do more than "
+    "one of those"
+)
 _ARENA_BYTES_PER_PAIR = 160  # The listing and the arena. A game takes more.
 
 
@@ -69,6 +74,8 @@ def optimize(
 
 def solve(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution | Route:
     objective = OBJECTIVES[criterion.objective]
+    if games.model.goal.shape == MIXED:
+        raise InputError(f"{NO_COSTS}. Use the controller's shield.")
     if games.model.goal.has_totals and objective.to_arrive:
         return objective.to_arrive(games, criterion, progress)
     return objective.for_ever(games, criterion, progress)
@@ -78,6 +85,8 @@ def out_of_reach(controller: Controller, criteria: Sequence[Criterion]) -> str |
     """Why these games cannot be solved, if that is plain before any work."""
     if not criteria:
         return None
+    if controller.model.goal.shape == MIXED:
+        return NO_COSTS
     try:
         controller = paced_controller(controller)
     except NoControllerError as error:

@@ -10,10 +10,11 @@ from ..games.likely_paths import Prospects, solve_likely_paths
 from ..games.shortest import NEVER, Totals, best_choices, solve_shortest
 from ..language.expression import Expr
 from ..language.parser import previous
+from ..logic.automata import THEN
 from ..model import grid
 from ..model.problem import Combination
 from ..numerics.matrices import sum_up
-from ..policies.cost_games import CostGames
+from ..policies.cost_games import CostGames, least_effort
 from ..policies.criterion import Criterion
 from ..policies.solution import Route
 from ..runtime.progress import Reporter
@@ -88,6 +89,11 @@ def _route(games: CostGames, criterion: Criterion, progress: Reporter, *, likely
             np.where(passed, prospects.likely, estimate[k]),
             np.where(passed, prospects.most, most[k]),
         )
+    if model.goal.shape == THEN:  # What remains costs nothing, but it must be kept safe.
+        done = legs[0].ranks == 0
+        table[..., done] = least_effort(model, legs[0].pairs)[done]
+        for array in (least, most, estimate, steps):
+            array[..., done] = 0
     return (
         Route(criterion, table, most, steps, estimate)
         if likely

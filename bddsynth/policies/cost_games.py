@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from ..abstraction.between_samples import safe_predicates
+from ..abstraction.labels import labels_of_goal
 from ..arrays import Array
 from ..errors import OutsideWinningSetError
 from ..games import costs
@@ -25,6 +26,7 @@ from ..numerics.plant import Plant, plant_of, refined
 from ..runtime.progress import Reporter
 from ..synthesis.controller import Controller
 from ..synthesis.nearest import squared_gaps, state_at
+from ..synthesis.pairs import Pairs
 from ..synthesis.ranks import LOST, pairs_below
 from ..synthesis.solving import paced_controller
 from .options import Options
@@ -134,12 +136,17 @@ class CostGames:
         """For each cell: if it recovers, the number of an input, and else -1. Empty if none can."""
         if (recovery := self.controller.recovery) is None:
             return np.zeros(0, dtype=np.int16)
-        pairs, model = recovery.listing.pairs, self.model
-        efforts = ((model.input_values - idle_input(model)) ** 2).sum(axis=1)[pairs.inputs]
-        least = np.lexsort((efforts, pairs.rows))[pairs.offsets[:-1][np.diff(pairs.offsets) > 0]]
-        table = np.full(model.cell_count, -1, dtype=np.int16)
-        table[pairs.cells[pairs.rows[least]]] = pairs.inputs[least]
+        pairs, table = recovery.listing.pairs, np.full(self.model.cell_count, -1, dtype=np.int16)
+        table[pairs.cells] = least_effort(self.model, pairs)
         return table
+
+    @cached_property
+    def progress(self) -> Array:
+        """For each row, the next state of a formula's automaton. Empty without one."""
+        if (labels := labels_of_goal(self.model)) is None:
+            return np.zeros(0)
+        index = grid.indices(self.model.states, self.controller.listing.pairs.cells)
+        return labels.following(self.model, dict(enumerate(index))).astype(float)
 
     def true_cost(self, name: str) -> Expr:
         return self.kept(
@@ -193,6 +200,15 @@ class CostGames:
         if kind not in pieces:
             pieces[kind] = compute()
         return cast(T, pieces[kind])
+
+
+def least_effort(model: Model, pairs: Pairs) -> Array:
+    """For each row, its input that is nearest to the idle one, or -1."""
+    efforts = ((model.input_values - idle_input(model)) ** 2).sum(axis=1)[pairs.inputs]
+    least = np.lexsort((efforts, pairs.rows))[pairs.offsets[:-1][np.diff(pairs.offsets) > 0]]
+    table = np.full(len(pairs.cells), -1, dtype=np.int16)
+    table[pairs.rows[least]] = pairs.inputs[least]
+    return table
 
 
 def _fresh_if_any(controller: Controller) -> Array:

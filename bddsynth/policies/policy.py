@@ -12,7 +12,7 @@ from ..model.claims import claim
 from ..model.goal import Standing
 from ..model.points import Batch, Point, as_batch
 from ..model.problem import Situation
-from ..model.situations import Past, as_situation, input_indices, memory_after, with_memory
+from ..model.situations import Past, as_situation, input_indices, with_memory
 from .cost_games import CostGames
 from .rule import (
     ARRIVED,
@@ -113,7 +113,10 @@ class Policy:
         if previous_input is not None and ARRIVED in chosen:
             inputs[arrived] = as_batch(model.inputs, previous_input, like=states).points[arrived]
         if keeps_inputs:
-            past = Past(memory_after(model, states.points, inputs), inputs.copy(), is_fresh=False)
+            kept = controller.reader.memory_after(
+                states.points, inputs, memories[:, IS_RECOVERING] > 0
+            )
+            past = Past(kept, inputs.copy(), is_fresh=False)
             self._past, self._batch_past = (
                 (past, self._batch_past) if states.is_single else (self._past, past)
             )

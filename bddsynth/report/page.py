@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from ..errors import InputError
+from ..logic.automata import MIXED
 from ..model import grid
 from ..model.situations import idle_input
 from ..optimization.figures import Implementation, criterion_of
-from ..optimization.objectives import OBJECTIVES
+from ..optimization.objectives import NO_COSTS, OBJECTIVES
 from ..policies.criterion import show_discount
 from ..policies.policy import games_of, rule_of
 from ..runs.run import Run, folder_of, vouch_for
@@ -30,6 +31,7 @@ from .drawing import SHOWN_STEPS, draw_trace, shown_steps
 from .figures import cost_figure, winning_slices
 from .law import law_figure, law_of, law_of_shield
 from .limits import curves
+from .obligations import obligations
 from .plane import has_plane, plane_figure
 from .record import failures, record, signature, verification
 from .statement import problem, statement
@@ -80,7 +82,7 @@ def _results(run: Run, progress: Reporter) -> Iterator[str]:
 
 
 def _overview(controller: Controller) -> Iterator[str]:
-    yield html.tag("h2", "Controller" if controller.model.goal.regions else "Safety controller")
+    yield html.tag("h2", "Controller" if controller.model.goal.places else "Safety controller")
     yield html.facts(size_rows(controller))
     yield from (html.tag("p", line) for line in describe_starts(controller))
     if slices := winning_slices(controller):
@@ -95,7 +97,7 @@ def _shield_section(controller: Controller) -> Iterator[str]:
     yield "<h2>The shield</h2>"
     if not model.costs:
         yield "<p>The model has no costs, so there are no implementations.</p>"
-    elif cause := controller.listing.obstacle():
+    elif cause := NO_COSTS if model.goal.shape == MIXED else controller.listing.obstacle():
         yield html.tag("p", f"There are no implementations for costs, since {cause}.")
     else:
         yield "<p>The run has no implementations yet. <code>bddsynth optimize</code> adds them.</p>"
@@ -105,7 +107,7 @@ def _shield_section(controller: Controller) -> Iterator[str]:
             law, f"The control law: what the shield applies if {wanted} is wanted. {_CUT}"
         )
     try:
-        trace = simulate(controller, steps=None if model.goal.regions else SHOWN_STEPS)
+        trace = simulate(controller, steps=None if model.goal.places else SHOWN_STEPS)
     except InputError as error:
         yield html.tag("p", f"The scenario cannot be simulated: {error}")
         return
@@ -178,6 +180,8 @@ def _paths(traces: list[Trace], caption: str) -> Iterator[str]:
     if has_plane(model) and any(len(trace.time) > 1 for trace in traces):
         others = " The other states take values from along the path." * (len(model.states) > 2)
         yield html.picture(plane_figure(model, traces), caption + others)
+    for trace in traces:
+        yield from obligations(trace)
 
 
 def _trace(trace: Trace, caption: str, title: str = "") -> str:

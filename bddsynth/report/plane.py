@@ -11,11 +11,13 @@ from matplotlib.patches import Patch
 
 from ..arrays import Array
 from ..language.expression import Expr, evaluate
+from ..logic.classes import normal, wanted_regions
 from ..model.grid import Axis
-from ..model.memory import CLOCK
+from ..model.memory import CLOCK, PROGRESS
 from ..model.problem import Model
 from ..simulation.traces import Trace
-from .drawing import BLUE, GREEN, label, styled
+from ..text import printable
+from .drawing import BLUE, GREEN, RED, label, styled
 from .written import conditions
 
 _PIXELS, _SAMPLES, _SETTLING_STEPS = 400, 8, 1500
@@ -46,14 +48,16 @@ def plane_figure(model: Model, traces: list[Trace]) -> Figure:
         Line2D([], [], color=BLUE, label="path"),
         Patch(color=GREEN, alpha=0.45, label="goal"),
     ]
-    for number, region in enumerate(model.goal.regions.values()):
+    shunned = _shunned(model)
+    for number, (name, region) in enumerate(model.goal.places.items()):
         inside = np.any([evaluate([region], point | pixels)[0] == 1 for point in points], axis=0)
-        if inside.any():
-            panel.contourf(x, y, inside, [0.5, 1.5], colors=[GREEN], alpha=0.45)
-            if len(model.goal.regions) > 1:
-                panel.text(
-                    x[inside].mean(), y[inside].mean(), str(number), ha="center", va="center"
-                )
+        if inside.any() and not inside.all():
+            colour = RED if name in shunned else GREEN
+            panel.contourf(x, y, inside, [0.5, 1.5], colors=[colour], alpha=0.45)
+            if model.goal.formula or len(model.goal.regions) > 1:
+                words = printable(name) if model.goal.formula else str(number)
+                panel.text(x[inside].mean(), y[inside].mean(), words, ha="center", va="center")
+    legend += [Patch(color=RED, alpha=0.45, label="to be avoided")] * bool(shunned)
     if not safe.all():
         panel.contourf(x, y, ~safe, [0.5, 1.5], colors=[_OBSTACLE])
         legend.append(Patch(color=_OBSTACLE, label="unsafe with every input"))
@@ -71,8 +75,14 @@ def plane_figure(model: Model, traces: list[Trace]) -> Figure:
     panel.set(xlabel=label(across), ylabel=label(up), xlim=across.edges, ylim=up.edges)
     if across.unit and across.unit == up.unit:
         panel.set_aspect("equal")
-    figure.legend(handles=legend, loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(handles=legend, loc="outside upper center", ncols=4, frameon=False)
     return figure
+
+
+def _shunned(model: Model) -> set[str]:
+    """The regions that a formula never wants the plant to be in."""
+    formula = model.goal.formula
+    return set(formula.regions) - set(wanted_regions(normal(formula.tree))) if formula else set()
 
 
 def has_safe_input(model: Model, states: Mapping[str, Array | float]) -> Array:
@@ -81,7 +91,7 @@ def has_safe_input(model: Model, states: Mapping[str, Array | float]) -> Array:
     Earlier inputs, which act now under a delay, may be any too. Conditions that share no input are
     tried apart. Those that read too many inputs to try count as met: in doubt, nothing is painted.
     """
-    history = (model.states[own.axis] for own in model.memory if own.kind != CLOCK)
+    history = (model.states[own.axis] for own in model.memory if own.kind not in (CLOCK, PROGRESS))
     free: list[Axis] = [*model.inputs, *history]
     groups: list[tuple[set[Axis], list[Expr]]] = []
     for condition in (model.safe_conditions[key] for key in conditions(model)):
@@ -109,7 +119,7 @@ def has_safe_input(model: Model, states: Mapping[str, Array | float]) -> Array:
 
 
 def has_plane(model: Model) -> bool:
-    return bool(model.goal.regions) and sum(not state.is_exact for state in model.states) > 1
+    return bool(model.goal.places) and sum(not state.is_exact for state in model.states) > 1
 
 
 def _plane(model: Model, traces: list[Trace]) -> list[int]:
@@ -117,7 +127,7 @@ def _plane(model: Model, traces: list[Trace]) -> list[int]:
 
     Ties go to those along which the paths cross the most cells.
     """
-    sets = [*model.goal.regions.values(), *model.safe_conditions.values()]
+    sets = [*model.goal.places.values(), *model.safe_conditions.values()]
     spans = np.ptp(np.vstack([trace.situations for trace in traces]), axis=0)
     mentions = [
         (not s.is_exact, sum(s.name in own.variables for own in sets), span / s.step)

@@ -41,6 +41,8 @@ def problem(controller: Controller) -> Iterator[str]:
     ranges = [_disturbance(*item) for item in document.get("disturbances", {}).items()]
     yield from _section("Disturbances", ranges or ["none"])
     yield from _section("Safe set", [*_safe_set(document.get("safe", {})), "inside the grid below"])
+    if named := document.get("regions"):
+        yield from _section("Regions", [f"{name}: {region(own)}" for name, own in named.items()])
     for kind, regions in document.get("goal", {}).items():
         yield from _section(f"Goal: {kind}", [region(own) for own in _as_list(regions)])
     if model.costs:

@@ -54,8 +54,11 @@ def import_scots(
             "a SCOTS controller can be imported for staying safe, or for reaching one region, "
             f"but the model has {', '.join(model.goal.regions)}"
         )
-    if model.hold > 1 or model.recovers:
-        raise InputError("a SCOTS controller has no holds and no way back; remove hold and recover")
+    if model.hold > 1 or model.recovers or model.goal.formula:
+        raise InputError(
+            "a SCOTS controller has no memory and no way back, so the model must have no hold, "
+            "recover or formula"
+        )
     if model.memory or any(state.is_exact or state.stands_for for state in model.states):
         raise InputError("SCOTS knows no exact states, memory or measured disturbances")
     if cause := too_large_to_list(model):

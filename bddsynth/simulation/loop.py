@@ -21,7 +21,8 @@ from ..numerics.locating import (
 )
 from ..numerics.native import call, compiled
 from ..numerics.plant import Plant, Workspace, advance
-from ..policies.rule import MEMORY, ROUNDS, Rule, decide
+from ..policies.cost_games import CostGames
+from ..policies.rule import IS_THERE, MEMORY, ROUNDS, Rule, decide
 from ..runtime.kernels import kernel, leaf_kernel
 from ..synthesis.controller import Controller
 
@@ -34,14 +35,19 @@ class Device(NamedTuple):
     input_values: Array
     cost: int  # Compiled, over the state, the input and the previous input.
     rule: Rule
-    one_round: bool  # Whether a patrol ends after its first round.
+    one_round: bool  # Whether the run ends with its total, where the goal goes on.
+    progress_axis: int
+    progress: Array  # With a formula: its automaton's next state, for each row.
 
     @staticmethod
     def of(controller: Controller, cost: Expr, rule: Rule, *, one_round: bool = True) -> "Device":
         model = controller.model
         names = (*(a.name for a in model.axes), *(previous(a.name) for a in model.inputs))
         grid = controller.reader.ruler, controller.listing.row_of_cell, model.input_values
-        return Device(*grid, compiled((cost,), names), rule, one_round)
+        progress = model.progress or 0, CostGames.of(controller).progress
+        return Device(
+            *grid, compiled((cost,), names), rule, one_round and model.goal.has_totals, *progress
+        )
 
 
 class Record(NamedTuple):
@@ -98,7 +104,7 @@ def choose(device: Device, record: Record, step: int, noise: Array) -> int:
     chosen = decide(device.rule, cell, row, record.inputs[step], record.memory)
     if step == 0:
         record.memory[ROUNDS] = 0  # To start in the last region is no round.
-    return -1 if device.one_round and record.memory[ROUNDS] else chosen
+    return -1 if device.one_round and (record.memory[ROUNDS] or record.memory[IS_THERE]) else chosen
 
 
 @leaf_kernel
@@ -108,6 +114,8 @@ def pay(device: Device, record: Record, step: int, chosen: int) -> None:
     record.inputs[step + 1] = chosen
     for k in range(n):
         record.scratch[k] = record.states[step + 1, k] = record.states[step, k]
+    if len(device.progress) and record.rows[step] >= 0:
+        record.states[step + 1, device.progress_axis] = device.progress[record.rows[step]]
     for k in range(m):
         record.scratch[n + k] = device.input_values[chosen, k]
         record.scratch[n + m + k] = device.input_values[last, k]

@@ -16,7 +16,7 @@ from ..numerics.locating import have_left
 from ..numerics.plant import advance, plant_of, refined, workspace
 from ..symbolic.walks import drawn
 from ..synthesis.controller import Controller
-from ..synthesis.shield import start_at
+from ..synthesis.shield import memory_of, start_at
 
 #: An input, or a function from the state to one. Without it, the last input is wanted again.
 Wish = Point | Callable[[Array], Point] | None
@@ -75,12 +75,16 @@ def behind_shield(
             ) from None
         if step == 0 and model.goal.recurs:
             shield.rounds, shield.arrived = 0, False  # To start in the last region is no round.
-        ended = left or (shield.arrived and (model.goal.ends or (one_round and model.goal.recurs)))
+        ended = left or (
+            shield.arrived and (model.goal.ends or (one_round and model.goal.has_totals))
+        )
         u = u if ended else applied
         rows.append((x.copy(), u, float(shield.intervened and not ended)))
         if ended:
             break
         advance(plant, work, x, u, disturbances, step * plant.period)
+        if model.progress is not None:
+            x[model.progress] = memory_of(shield)[model.progress - seen]
         if work.stray[0]:
             stray, time, value = work.stray
             raise signal_error(scenario.name, model.disturbances[int(stray) - 1], time, value)

@@ -228,7 +228,7 @@ def closed_loop(
         if stray:
             raise signal_error(scenario.name, model.disturbances[int(stray) - 1], time, value)
         arrived = bool(have_arrived(record.memory))
-        is_over = arrived and (model.goal.ends or (one_round and model.goal.recurs))
+        is_over = arrived and (model.goal.ends or (one_round and model.goal.has_totals))
         left = done < steps and bool(
             have_left(model.states, record.states[[done]] + noise[done])[0]
         )

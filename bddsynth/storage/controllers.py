@@ -33,7 +33,11 @@ def save_controller(folder: Folder, controller: Controller) -> None:
         SOURCE: digests.of_controller(controller.model),
         "bits": controller.encoding.bits,
         "legs": [
-            {"root": leg.allowed.root, "ranks": [cells.root for cells in leg.within]}
+            {
+                "root": leg.allowed.root,
+                "ranks": [cells.root for cells in leg.within],
+                "returns": list(leg.returns.items()),
+            }
             for leg in legs
         ],
         "imported": controller.imported,
@@ -94,7 +98,10 @@ def _leg(model: Model, encoding: Encoding, arrays: Arrays, k: int, facts: dict[s
     if min(roots) < 0 or not is_of_state[cells.level].all():
         raise ValueError("its ranks are not sets of cells")
     allowed = _diagram(encoding, arrays, f"{{}}{k or ''}", facts["root"])
-    return Leg(allowed, tuple(replace(cells, root=root) for root in roots))
+    returns = {int(rank): int(highest) for rank, highest in facts.get("returns", [])}
+    if not all(0 <= rank < len(roots) > highest >= -1 for rank, highest in returns.items()):
+        raise ValueError("its ranks lead to ranks that it does not have")
+    return Leg(allowed, tuple(replace(cells, root=root) for root in roots), returns)
 
 
 def _with_cells(model: Model, encoding: Encoding, allowed: Diagram) -> Leg:

@@ -23,7 +23,7 @@ _LEAST_MOVE, _MOST_MOVE = 2.0, 0.25  # In cells, and as a share of the room.
 _MOST_NUDGED = 12  # States that are also tried finer by themselves.
 _CHEAP = 1500  # Cells. A grid that is smaller still is hardly any faster.
 _STILL_GROWING = 1.3  # By this factor, for a step that is twice as long.
-_REGION_SAMPLES, _CELLS_ACROSS = 100_000, {"reach": 3, "patrol": 3, "settle": 8}
+_REGION_SAMPLES, _CELLS_ACROSS = 100_000, {"reach": 3, "patrol": 3, "settle": 8, "formula": 3}
 _REGION_NUMBERS = 2_000_000  # The most coordinates of all those samples.
 
 
@@ -132,7 +132,7 @@ def _narrowest_regions(model: Model) -> Array:
     )
     values = {axis.name: column for axis, column in zip(model.states, points.T, strict=True)}
     extents = np.full(len(edges), np.inf)
-    for region in model.goal.regions.values():
+    for region in model.goal.places.values():
         inside = points[evaluate([region], values)[0] == 1]
         if len(inside) >= 10:
             named = [axis.name in region.variables for axis in model.states]

@@ -228,6 +228,7 @@ class _Search:
         )
         if (
             model.is_hybrid
+            or model.goal.formula
             or model.hold > 1
             or any(a.continuous for a in model.inputs)
             or model.input_count * 2 ** len(model.states) > MOST_PAIRS

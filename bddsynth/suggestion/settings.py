@@ -51,7 +51,7 @@ class Freedom:
         guessed = [key in lacking for key in keys]
         # Without a safe set or a goal, the grid itself is what the plant must stay in.
         purposes = [*model.safe_conditions.values()]
-        stated = bool(model.safe_ranges or purposes or model.goal.regions)
+        stated = bool(model.safe_ranges or purposes or model.goal.places)
         may_widen = [
             stated
             and f"{key}.range" not in kept
@@ -70,7 +70,9 @@ class Freedom:
         ]
         # Another period would change what these mean, since they count in samples.
         counts_samples = (
-            model.memory or model.updates or any(map(model.is_sampled, model.disturbances))
+            len(model.memory) > bool(model.goal.formula)
+            or model.updates
+            or any(map(model.is_sampled, model.disturbances))
         )
         may_retime = not (model.discrete or counts_samples or "sampling_time" in kept)
         return Freedom(

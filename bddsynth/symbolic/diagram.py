@@ -57,6 +57,9 @@ class Leg(NamedTuple):
     allowed: Diagram  # Pairs of cell and input.
     #: ``within[k]`` has the cells of rank k or less. These diagrams share their arrays.
     within: tuple[Diagram, ...]
+    #: The inputs at a rank lead to lower ranks. But at one that is listed here, they may lead to
+    #: any up to the rank given. Only a formula's game needs this; other goals imply it.
+    returns: Mapping[int, int] = {}
 
     @property
     def target(self) -> Diagram:

@@ -2,13 +2,15 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
+from ..abstraction.labels import labels_of_goal
 from ..abstraction.structure import bits_of
+from ..logic.automata import MIXED, SETTLES, THEN
 from ..runtime.progress import Progress, Reporter, silent
 from ..text import amount
 from .dd_manager import release_unused
@@ -50,10 +52,13 @@ def solve_game(
         with ExitStack() as stack, within_budget():
             game = _Game(Predecessor(abstraction, safe, stack, progress), progress)
             targets = [game.pre.cells_of(region) for region in regions]
-            if target is None:
-                getattr(game, abstraction.model.goal.kind)(*targets)
-            else:
+            shape, labels = abstraction.model.goal.shape, labels_of_goal(abstraction.model)
+            if target is not None:
                 game.reach(game.pre.manager.load(target, game.result.encoding.names))
+            elif labels and shape in (SETTLES, MIXED):
+                game.parity({k: game.pre.cells_of([own]) for k, own in labels.by_priority.items()})
+            else:
+                getattr(game, "settle" if shape == THEN else shape)(*targets)
             return game.result
 
     try:  # A bit of a state has up to three variables: of the cell, the box and its width.
@@ -90,14 +95,14 @@ class _Game:
     def stay(self) -> None:
         winning = self._invariant(self.pre.safe)
         if winning != self.none:
-            self.result.legs = [self.pre.leg(self._ascents, [winning], winning)]
+            self.result.legs = [self.pre.leg(self._ascents, [winning], {0: 0})]
 
     def settle(self, region: Function) -> None:
         core = self._invariant(region & self.pre.safe)
         if core == self.none:
             self.result.failed = 0
         else:
-            self.result.legs = [self._leg(core, self.pre.safe, stay_in=core)[0]]
+            self.result.legs = [self._leg(core, self.pre.safe, returns_to=0)[0]]
 
     def reach(self, *regions: Function) -> None:
         """Backwards: each leg must end where the next one can be won."""
@@ -106,7 +111,7 @@ class _Game:
             if region & onward == self.none:
                 self.result.failed = number
                 return
-            leg, onward = self._leg(region & onward, self.pre.safe, stay_in=None)
+            leg, onward = self._leg(region & onward, self.pre.safe, returns_to=None)
             legs.insert(0, leg)
         self.result.legs = legs
 
@@ -124,14 +129,56 @@ class _Game:
                     self.result.failed = number
                     return
                 winning = self._attractor(targets[-1], winning, keeps_pairs=False)[-1]
-        self.result.legs = [self._leg(target, winning, stay_in=winning)[0] for target in targets]
+        self.result.legs = [self._leg(target, winning, returns_to=-1)[0] for target in targets]
+
+    def parity(self, priorities: Mapping[int, Function]) -> None:
+        """The least priority that comes infinitely often must be even. See docs/formulas.md."""
+        within, returns = [self.none], dict[int, int]()
+        self._won(self._invariant(self.pre.safe), sorted(priorities.items()), within, returns)
+        if len(within) > 1:
+            self._ascents += 1
+            returns = {0: -1} | {rank - 1: highest - 1 for rank, highest in returns.items()}
+            self.result.legs = [self.pre.leg(self._ascents, within[1:], returns)]
+
+    def _won(
+        self, area: Function, priorities: list[tuple[int, Function]], within: list[Function],
+        returns: dict[int, int],
+    ) -> None:  # fmt: skip
+        """Add ranks for the cells of `area` that win by staying in it, or by coming to `within`.
+
+        This is Zielonka's recursion, with the controller's predecessor alone.
+        """
+        priorities = [(k, cells) for k, cells in priorities if cells & area != self.none]
+        if not priorities:
+            return
+        (priority, cells), *others = priorities
+        while priority % 2:  # Such cells must lead onward, so they only ever join an attractor.
+            within += self._attractor(within[-1], area, keeps_pairs=False)[1:]
+            before = len(within)
+            self._won(area & ~cells & ~within[-1], others, within, returns)
+            if len(within) == before:
+                return
+        start, given = len(within), within[-1]
+        while True:  # The greatest area that wins, if its cells of this priority may return to it.
+            if (top := area & cells & self.pre(area | given)) != self.none:
+                within.append(given | top)
+            if (rest := area & ~cells) != self.none:
+                within += self._attractor(within[-1], rest, keeps_pairs=False)[1:]
+                self._won(rest & ~within[-1], others, within, returns)
+            if (won := within[-1] & ~given) == area:
+                returns |= {start: len(within) - 1} if top != self.none else {}
+                return
+            area, within[start:] = won, []
+            for rank in [rank for rank in returns if rank >= start]:
+                del returns[rank]
 
     def _leg(
-        self, target: Function, among: Function, stay_in: Function | None
+        self, target: Function, among: Function, returns_to: int | None
     ) -> tuple[Leg, Function]:
-        """The way to a target, and the cells that win it."""
+        """The way to a target, and the cells that win it. `returns_to` is the target's return."""
         within = self._attractor(target, among, keeps_pairs=True)
-        return self.pre.leg(self._ascents, within, stay_in), within[-1]
+        returns = {} if returns_to is None else {0: returns_to % len(within)}
+        return self.pre.leg(self._ascents, within, returns), within[-1]
 
     def _invariant(self, cells: Function) -> Function:
         """The greatest Y within `cells` with Y ⊆ Pre(Y)."""

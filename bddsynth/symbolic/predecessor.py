@@ -85,18 +85,16 @@ class Predecessor:
         self._reconsider(time.perf_counter() - started, target)
         return self.safe & cells
 
-    def leg(self, ascent: int, within: Sequence[Function], stay_in: Function | None) -> Leg:
-        """The leg with these ranks. At rank 0 it has the inputs that keep to `stay_in`, if any."""
+    def leg(self, ascent: int, within: Sequence[Function], returns: dict[int, int]) -> Leg:
         self._progress(Progress("controller"))
         manager, names = self.manager, self.layout.encoding.names
         ranks = manager.store_all(within, names)
         if self._team and self._delegates:
-            kept = None if stay_in is None else manager.store(stay_in, names)
-            parts = self._team.call(Worker.allowed, self._handles, ascent, ranks, kept)
+            parts = self._team.call(Worker.allowed, self._handles, ascent, ranks, returns)
         else:
-            pairs = self._local().allowed(ascent, len(within), within.__getitem__, stay_in)
+            pairs = self._local().allowed(ascent, len(within), within.__getitem__, returns)
             parts = [manager.store(pairs, names)]
-        return Leg(united(parts), tuple(ranks))
+        return Leg(united(parts), tuple(ranks), returns)
 
     def count(self, cells: Function) -> int:
         return self.manager.count_exactly(cells, self.layout.cell_bits)

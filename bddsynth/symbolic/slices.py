@@ -8,6 +8,7 @@ import numpy as np
 
 from ..abstraction.boxes import Abstraction, Branches, FactorBoxes
 from ..abstraction.cellwise import Predicate
+from ..abstraction.labels import labels_of_goal
 from ..abstraction.structure import Factor
 from ..arrays import Array
 from ..model.problem import Model
@@ -39,17 +40,20 @@ class Slice:
     layout: Layout
     factors: list[FactorBoxes]  # In the order of quantification.
     conditions: list[Predicate]  # Those parts of the safe set that depend on the input.
+    progress: list[Predicate]  # With a formula: the bits of its automaton's next state.
     share: Share | None = None  # The factors hold only its pairs.
 
     @staticmethod
     def of(abstraction: Abstraction, layout: Layout, safe: Sequence[Predicate]) -> "Slice":
         states = len(layout.states)
         conditions = [own for own in safe if any(axis >= states for axis in own.axes)]
-        return Slice(abstraction.model, layout, factor_order(abstraction), conditions)
+        progress = labels.next_bits if (labels := labels_of_goal(abstraction.model)) else []
+        return Slice(abstraction.model, layout, factor_order(abstraction), conditions, progress)
 
     def divided(self, count: int) -> list["Slice"]:
         """At most `count` slices, in stripes across the highest state of the largest factor."""
-        factor = max(self.factors, key=lambda part: part.count.shape[1]).factor
+        of_plant = (own for own in self.factors if own.factor.writes != (self.model.progress,))
+        factor = max(of_plant, key=lambda part: part.count.shape[1]).factor
         across = self.layout.encoding.bits_of(factor.gridded or factor.inputs)[:1]
         if not across:
             return [self]

@@ -1,13 +1,15 @@
 """The relation as BDDs, and all that the games ask of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 from ..abstraction.boxes import FactorBoxes
+from ..abstraction.predicates import Predicate
 from ..arrays import Array
 from ..runtime import interrupts
 from ..runtime.progress import Progress, Reporter, silent
+from .encoding import Bit
 from .manager import Function, Manager
 from .relation import Layout, Shifts, box_of_pair, cells_of_box
 from .schedule import Part, Schedule, intersection, union
@@ -38,6 +40,11 @@ class Transitions:
         for done, part in enumerate(piece.factors):
             interrupts.check()
             progress(Progress("relation", done, len(piece.factors)))
+            if piece.progress and part.factor.writes == (model.progress,):
+                self._parts.append(
+                    _automaton(manager, layout, part.factor.writes[0], piece.progress)
+                )
+                continue
             pairs = piece.share.pairs(model, part.factor) if piece.share else None
             self._parts.append(_part(manager, layout, part, shifts, pairs))
         self._branches = any(part.more for part in piece.factors)
@@ -82,15 +89,18 @@ class Transitions:
         return self.manager.exists(self._found[step], self._input_bits)
 
     def allowed(
-        self, ascent: int, ranks: int, within: Callable[[int], Function], stay_in: Function | None
+        self, ascent: int, ranks: int, within: Callable[[int], Function], returns: Mapping[int, int]
     ) -> Function:
-        """The pairs that lower the rank, and at rank 0 those that keep the plant in `stay_in`.
+        """The pairs that lower the rank, and those that keep to the `returns` of a `Leg`.
 
         ``within(k)`` has the cells of rank k or less.
         """
-        found = [self.manager.false]
-        if stay_in is not None:
-            found.append(self.pairs(self.boxes_inside(stay_in)) & within(0))
+        found, none = [self.manager.false], self.manager.false
+        for rank, highest in returns.items():
+            own = within(rank) & ~(within(rank - 1) if rank else none)
+            found.append(
+                self.pairs(self.boxes_inside(within(highest) if highest >= 0 else none)) & own
+            )
         for step in (Step(ascent, rank, True) for rank in range(ranks - 1)):
             if step not in self._found:
                 self.entering(within(step.rank), step)
@@ -123,6 +133,15 @@ def _part(
             having = numbered(manager, layout.encoding, factor.reads, numbers)
             unblocked &= ~having | manager.exists(further, bits)
     return Part(relation, bits, layout.present(factor.inputs), unblocked)
+
+
+def _automaton(manager: Manager, layout: Layout, axis: int, bits: list[Predicate]) -> Part:
+    """A formula's automaton moves by the present cell, and not by that axis's own boxes."""
+    relation = manager.true
+    for power, bit in enumerate(bits):
+        variable = manager.var(Bit(axis, power).next_name)
+        relation &= manager.ite(set_of(manager, layout.encoding, bit), variable, ~variable)
+    return Part(relation, layout.boxes([axis]), [])
 
 
 def _spans(manager: Manager, layout: Layout) -> list[tuple[Function, list[str]]]:

@@ -34,7 +34,7 @@ class Worker:
 
         return self._do(work)
 
-    def allowed(self, ascent: int, within: list[Diagram], stay_in: Diagram | None) -> Diagram:
+    def allowed(self, ascent: int, within: list[Diagram], returns: dict[int, int]) -> Diagram:
         names = self.piece.layout.encoding.names
 
         def work(own: Transitions) -> Diagram:
@@ -42,8 +42,7 @@ class Worker:
             def loaded(rank: int) -> Function:
                 return own.manager.load(within[rank].alone(), names)
 
-            kept = None if stay_in is None else own.manager.load(stay_in, names)
-            return own.manager.store(own.allowed(ascent, len(within), loaded, kept), names)
+            return own.manager.store(own.allowed(ascent, len(within), loaded, returns), names)
 
         return self._do(work)
 

@@ -112,6 +112,12 @@ class Controller:
         return self.reader.count_cells(self.legs[0].winning)
 
     @property
+    def has_a_start(self) -> bool:
+        """Whether any fresh start wins, or a scenario's."""
+        starts = (self.contains(own.state) for own in self.model.scenarios.values())
+        return bool(self.winning_states) or any(starts)
+
+    @property
     def target_states(self) -> int | None:
         return self.reader.count_cells(self.legs[-1].target) if self._arrives else None
 

@@ -58,7 +58,9 @@ def explain_empty(
         at_fault = {key: regions[key] for key in impossible if key in regions}
         return "\n".join([*lines, *borders_on_edges(model, at_fault or regions)])
 
-    if history[-1:] == [0]:
+    if model.goal.formula:
+        lines.append("The plant cannot stay in its safe set, whatever the formula.")
+    elif history[-1:] == [0]:
         cells = f"cells of {keys[0]}" if not model.goal.has_totals and keys else "safe cells"
         lines.append(
             f"All {amount(history[0])} {cells} were lost within {len(history) - 1} step(s)."
@@ -74,6 +76,11 @@ def explain_empty(
             f"The plant can stay safe, but cannot return to {keys[found.failed]} again and again."
         )
     return "\n".join([*lines, *_causes(abstraction, safe)])
+
+
+def explain_conflict(abstraction: Abstraction, safe: Mapping[str, Predicate], cause: str) -> str:
+    head = f"No controller exists for {abstraction.model.name} on this grid: no start wins."
+    return "\n".join([head, f"Of goal.formula, {cause}", *_causes(abstraction, safe)])
 
 
 def no_fresh_start(controller: Controller, safe: Mapping[str, Predicate]) -> str:
@@ -122,7 +129,7 @@ def _causes(
         for view in views
     ]
     lines += _without_boxes(abstraction)
-    borders = borders_on_edges(model, {**model.goal.regions, **safe_regions(model)})
+    borders = borders_on_edges(model, {**model.goal.places, **safe_regions(model)})
     advice = [*borders, *_advice(model, views, target or {}), _SUGGEST]
     return [*lines, "Try:", *(f"  - {line}" for line in advice)]
 

@@ -28,7 +28,9 @@ def solve_goal(
     if not core.legs:
         return replace(core, failed=0)
     (way,) = solve_game(abstraction, safe.values(), (), progress, core.legs[0].winning).legs
-    return replace(core, legs=[Leg(united([core.legs[0].allowed, way.allowed]), way.within)])
+    return replace(
+        core, legs=[Leg(united([core.legs[0].allowed, way.allowed]), way.within, {0: 0})]
+    )
 
 
 def solve_way_back(abstraction: Abstraction, first: Leg, progress: Reporter) -> Leg:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..abstraction.boxes import Abstraction
-from ..abstraction.successors import Boxes, boxes_of
+from ..abstraction.successors import Boxes, boxes_of, with_progress
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
@@ -72,7 +72,8 @@ class Pairs:
         is to stay and pay the same again.
         """
         model = abstraction.model
-        boxes = boxes_of(abstraction, len(self), partial(self.numbers_on, model))
+        numbers_on = partial(self.numbers_on, model)
+        boxes = with_progress(model, boxes_of(abstraction, len(self), numbers_on), numbers_on)
         gone = np.flatnonzero(boxes.leaves)
         boxes.first[:, gone] = grid.indices(model.states, self.cells[self.rows[gone]])
         boxes.counts[:, gone] = 1

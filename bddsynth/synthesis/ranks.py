@@ -10,7 +10,7 @@ import numpy as np
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate
-from ..abstraction.successors import Boxes, boxes_of
+from ..abstraction.successors import Boxes, boxes_of, with_progress
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
@@ -84,7 +84,8 @@ def pairs_below(
 
     def flags(_: None, tile: slice) -> Array:
         own, bound = cells[tile], np.repeat(bounds[tile].astype(np.int64), len(inputs))
-        boxes = boxes_of(abstraction, len(bound), partial(numbers, own=own))
+        numbers_on = partial(numbers, own=own)
+        boxes = with_progress(model, boxes_of(abstraction, len(bound), numbers_on), numbers_on)
         for predicate in on_inputs:
             bound *= predicate.at(model, {axis: numbers([axis], own) for axis in predicate.axes})
         return are_below(boxes, sizes, rank_of_cell, bound).reshape(len(own), -1)

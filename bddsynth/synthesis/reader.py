@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..abstraction.labels import labels_of_goal
 from ..arrays import Array
 from ..errors import InputError, OutsideWinningSetError
 from ..model import grid
 from ..model.problem import Model
-from ..model.situations import fresh_memory
+from ..model.situations import fresh_memory, memory_after
+from ..model.views import without_duration
 from ..numerics.locating import LEFT, ON_GRID, cells_at, ruler
 from ..symbolic.diagram import Diagram, Leg, cofactor, count_points
 from ..symbolic.encoding import Encoding
@@ -49,7 +51,20 @@ class Reader:
     def count_cells(self, cells: Diagram) -> int:
         """Those of the observed states that are in the set at a fresh start."""
         depth = sum(map(len, self.encoding.levels[: len(self.model.observed)]))
-        return count_points(self._given(cells, fresh_memory(self.model)[0]), depth)
+        return count_points(self.at_a_fresh_start(cells), depth)
+
+    def at_a_fresh_start(self, cells: Diagram) -> Diagram:
+        return self._given(cells, fresh_memory(self.model)[0])
+
+    def memory_after(self, states: Array, inputs: Array, recovering: Array) -> Array:
+        """A formula's automaton reads the cell, unless the plant is on its way back."""
+        model = without_duration(self.model)
+        memory = memory_after(model, states, inputs)
+        if labels := labels_of_goal(model):
+            index = dict(enumerate(cells_at(self.ruler, states)[0].T))
+            column = memory[:, labels.axis - len(model.observed)]
+            column[~recovering] = labels.following(model, index)[~recovering]
+        return memory
 
     def holds(self, cells: Diagram, states: Array) -> Array:
         index, where = cells_at(self.ruler, states)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ..abstraction.cellwise import Predicate, cell_predicates, region_predicates
+from ..abstraction.labels import labels_of_goal
 from ..abstraction.predicates import Flags, leaves
 from ..arrays import Array
 from ..errors import ModelError
@@ -28,6 +29,8 @@ _CONDITIONS = ("min", "max", "le", "lt")
 
 def goal_regions(model: Model) -> list[list[Predicate]]:
     """For each region, what its safe cells meet. One that has none is refused."""
+    if labels := labels_of_goal(model):
+        return [[labels.target, *cell_predicates(model).values()]] * len(model.goal.regions)
     regions, safe = [], list(cell_predicates(model).values()) if model.goal.regions else []
     for key, region in model.goal.regions.items():
         own = region_predicates(model, region, key)

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.goal import Standing
 from ..model.points import Point, as_point
-from ..model.situations import as_situation, fresh_memory, idle_input, memory_after
+from ..model.situations import as_situation, fresh_memory, idle_input
 from ..model.views import without_duration
 from ..numerics.locating import have_left
 from .filtering import Filter, Moves, refuse_nonsense
@@ -74,7 +74,7 @@ class Shield:
             return np.asarray(wishes[0])
         (applied,) = moves.applied
         if model.memory:
-            self._memory = memory_after(model, states, moves.values)
+            self._memory = reader.memory_after(states, moves.values, moves.recovering)
         self._hold = moves._replace(samples=moves.samples - 1) if moves.samples[0] > 1 else None
         self._last, self.recovering = applied.copy(), bool(moves.recovering[0])
         self.intervened = bool((np.abs(applied - wishes) > self._rounding * np.abs(applied)).any())
@@ -117,3 +117,7 @@ def start_at(shield: Shield, situation: Array, previous: Array) -> None:
     """For the simulation, whose start may have any memory."""
     shield.reset(previous)
     shield._memory = situation[None, len(shield._model.observed) :].copy()
+
+
+def memory_of(shield: Shield) -> Array:
+    return np.asarray(shield._memory[0])

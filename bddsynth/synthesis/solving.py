@@ -13,8 +13,15 @@ from ..errors import NoControllerError
 from ..model.problem import Model
 from ..runtime.progress import Reporter, silent
 from ..symbolic.diagram import count_points
+from .conflicts import broken_assumptions, conflict, empty_regions
 from .controller import Controller
-from .diagnosis import explain_empty, forbidden_steps, no_fresh_start, only_the_target
+from .diagnosis import (
+    explain_conflict,
+    explain_empty,
+    forbidden_steps,
+    no_fresh_start,
+    only_the_target,
+)
 from .games import solve_goal, solve_way_back
 from .regions import count_cells, goal_regions
 
@@ -48,6 +55,12 @@ def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter)
     started, model = time.perf_counter(), abstraction.model
     safe = safe_predicates(model, progress)
     found = solve_goal(abstraction, safe, progress)
+    for note in empty_regions(abstraction) if model.goal.formula else ():
+        warnings.warn(note, stacklevel=1)
+    if model.goal.formula:
+        wins = found.legs and Controller(abstraction, found.encoding, tuple(found.legs)).has_a_start
+        if not wins and (cause := conflict(abstraction)):
+            raise NoControllerError(explain_conflict(abstraction, safe, cause))
     if not found.legs:
         raise NoControllerError(explain_empty(abstraction, safe, found))
     way_back = solve_way_back(abstraction, found.legs[0], progress) if model.recovers else None
@@ -57,8 +70,7 @@ def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter)
     )
     if abstraction.forbidden:
         warnings.warn(f"{forbidden_steps(abstraction)}.", stacklevel=1)
-    starts = (controller.contains(own.state) for own in model.scenarios.values())
-    if model.memory and not (controller.winning_states or any(starts)):
+    if model.memory and not controller.has_a_start:
         raise NoControllerError(no_fresh_start(controller, safe))
     last, bits = found.legs[-1], found.encoding.of_first(len(model.states)).bits
     is_stuck = controller.most_steps is not None and not last.most_steps
@@ -66,6 +78,8 @@ def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter)
         model, safe.values()
     ):
         warnings.warn(only_the_target(controller, safe), stacklevel=1)
+    for note in broken_assumptions(controller) if model.goal.formula else ():
+        warnings.warn(note, stacklevel=1)
     return controller
 
 

@@ -137,7 +137,7 @@ def _pursue(
         best, pick = (-np.inf, -np.inf), 0
         for k in range(len(options)):
             for axis in range(n):
-                trial[axis] = record.states[step, axis]
+                trial[axis] = record.states[step + 1, axis]
             advance(plant, work, trial, device.input_values[chosen], options[k], 0.0)
             cell = measure(device, trial, exact)
             row = device.row_of_cell[cell] if cell >= 0 else -1

@@ -24,7 +24,7 @@ from ..symbolic.stack import with_stack_for
 from ..synthesis.controller import Controller
 from ..synthesis.games import has_core_on_the_way, seen_as
 from ..synthesis.solving import paced_controller
-from . import boxes, listed, samples
+from . import boxes, formulas, listed, samples
 from .drawn import DrawnPairs
 from .equations import BoxedPairs
 from .games import Claims
@@ -119,6 +119,11 @@ def of_controller(
         if not fault and has_core_on_the_way(model):
             fault = before.is_safe(0, safe_predicates(settled(model)), in_target=True)
         yield Check("controller", "targets", fault)
+    if formula := model.goal.formula:
+        if not model.goal.regions:
+            yield Check("controller", "priorities", before.priorities_are_even())
+        fault = formulas.automaton_means_it(formula) or formulas.plays_meet_it(controller)
+        yield Check("controller", "formula", fault, exhaustive=False)
     if back := controller.recovery:
         rules = safe_predicates(back.model)
         diagrams = yield from _of_legs(back, seen_as(today, back.model), rules, "way back")

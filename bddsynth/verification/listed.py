@@ -1,8 +1,11 @@
 """The check of ranks and invariance again, cell by cell and without a BDD."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..arrays import Array
+from ..logic.automata import MIXED, SETTLES
 from ..synthesis.controller import Controller
 from .equations import BoxedPairs
 
@@ -20,7 +23,12 @@ def ranks_fall(controller: Controller, leg: int) -> str | None:
     ranks = np.zeros(len(boxed.pairs.cells))
     if listing.legs:
         ranks = np.where(listing.legs[leg].wins, listing.legs[leg].ranks, np.nan)
-    below = boxed.worst_ahead(ranks[None]) < rank_bounds(controller, ranks)[boxed.pairs.rows]
+    below = (
+        boxed.worst_ahead(ranks[None])
+        < (rank_bounds(controller, leg, ranks) if listing.legs else np.ones(len(ranks)))[
+            boxed.pairs.rows
+        ]
+    )
     if below.all():
         return None
     example = boxed.describe_pair(below.argmin())
@@ -28,6 +36,17 @@ def ranks_fall(controller: Controller, leg: int) -> str | None:
     return f"{(~below).sum():,} pair(s) {words}, such as {example}"
 
 
-def rank_bounds(controller: Controller, ranks: Array) -> Array:
+def returns_of(controller: Controller, leg: int) -> Mapping[int, int]:
+    """As `Leg.returns`. Where the goal implies them, what the leg says is not asked."""
+    goal, own = controller.model.goal, controller.legs[leg]
+    if goal.shape in (SETTLES, MIXED):
+        return own.returns
+    return {} if goal.ends else {0: own.most_steps if goal.recurs else 0}
+
+
+def rank_bounds(controller: Controller, leg: int, ranks: Array) -> Array:
     """What the rank of every successor must be below."""
-    return np.where(ranks == 0, np.inf if controller.model.goal.recurs else 1, ranks)
+    bounds = np.array(ranks, dtype=float)
+    for rank, highest in returns_of(controller, leg).items():
+        bounds[ranks == rank] = highest + 1
+    return bounds

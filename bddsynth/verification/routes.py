@@ -34,7 +34,7 @@ class RouteClaims:
         self.controller, self.figures, self.policy = controller, figures, policy
         self.route, self.games = cast(Route, solution_of(policy)), games_of(policy)
         self.model, self.cost = controller.model, self.games.true_cost(figures.cost)
-        passes = self.model.goal.ends
+        passes = not self.model.goal.recurs
         self.playing = [leg.wins & ~(passes & (leg.ranks == 0)) for leg in controller.listing.legs]
 
     @cached_property
@@ -52,7 +52,13 @@ class RouteClaims:
     def inputs_are_allowed(self, safe: Mapping[str, Predicate]) -> str | None:
         if self.figures.scenarios.keys() != self.games.scenarios.keys():
             return "its figures are not those of the model's scenarios"
-        if ((self.route.table >= 0) != np.array(self.playing)[:, None]).any():
+        has_input, (first, *_) = self.route.table >= 0, self.controller.listing.legs
+        if not (self.model.goal.ends or self.model.goal.recurs):  # In the target it goes on.
+            done = np.flatnonzero(first.ranks == 0)
+            if any((first.pairs.find(done, own[done]) < 0).any() for own in self.route.table[0]):
+                return "it picks an input that is not allowed once its total is complete"
+            has_input[..., done] = False
+        if (has_input != np.array(self.playing)[:, None]).any():
             return "its table does not fit the winning sets"
         for leg, boxed in enumerate(self.chosen):
             pairs = DrawnPairs.of_listed(self.controller.abstraction, boxed.pairs)

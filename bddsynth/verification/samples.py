@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..abstraction.labels import labels_of_goal
 from ..arrays import Array
 from ..language.expression import evaluate, substitute
 from ..language.rounding import without_slack
@@ -47,12 +48,14 @@ def _steps_of_move(
 
     def faults(own: DrawnPairs, path: Array) -> dict[str, Array]:
         cells, where = cells_at(reader.ruler, path[-1])
+        if labels := labels_of_goal(controller.model):
+            cells[:, labels.axis] = labels.following(model, dict(enumerate(own.cells.T)))
         is_last = np.arange(len(path))[:, None] == len(path) - 1
         ranks = np.where(where == ON_GRID, reader.ranks(cells, leg), -1)
         found = {"outside the winning set": is_last & (ranks < 0) & (where != LEFT)}
         if falling:
             bounds = rank_bounds(
-                controller, reader.ranks(np.ascontiguousarray(own.cells, np.int32), leg)
+                controller, leg, reader.ranks(np.ascontiguousarray(own.cells, np.int32), leg)
             )
             found["which is no nearer to the target"] = is_last & (ranks >= bounds)
         for key, holds in conditions(model, plant.wrapped(path), own.inputs).items():

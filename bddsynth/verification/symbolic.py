@@ -12,6 +12,7 @@ import numpy as np
 
 from ..abstraction.boxes import Abstraction
 from ..abstraction.cellwise import Predicate, cell_predicates, region_predicates
+from ..abstraction.labels import labels_of_goal
 from ..arrays import Array
 from ..model import goal, grid
 from ..runtime import memory
@@ -28,6 +29,7 @@ from ..symbolic.wide_boxes import with_few_widths
 from ..synthesis.controller import Controller
 from ..text import amount
 from .drawn import DrawnPairs
+from .listed import returns_of
 
 
 class Diagrams:
@@ -41,6 +43,7 @@ class Diagrams:
         self._manager = manager = new_manager(self._layout.order(), budget, large=True)
         self._allowed = [manager.load(leg.allowed, names) for leg in controller.legs]
         self._within = []
+        self._returns = [returns_of(controller, leg) for leg in range(len(controller.legs))]
         for leg in controller.legs:
             nodes = manager.load_all(leg.winning, names)
             self._within.append([nodes[cells.root] for cells in leg.within])
@@ -62,11 +65,18 @@ class Diagrams:
         if misfits != manager.false:
             return f"the inputs at {self._cell_of(misfits)} do not fit its rank"
 
-        wrong, known = [allowed & within[0]], manager.false
-        if wrong[0] != manager.false:
-            wrong[0] &= ~relation.pairs(relation.boxes_inside(within[-1 if own.recurs else 0]))
-        for lower, upper in pairwise(within):
-            left, boxes = allowed & (upper & ~lower), relation.boxes_inside(lower)
+        wrong, known, returns = [], manager.false, self._returns[leg]
+        for rank, (lower, upper) in enumerate(pairwise([manager.false, *within])):
+            left = allowed & (upper & ~lower)
+            if rank in returns or not rank:
+                after = [*within, manager.false][returns.get(rank, -1)]
+                wrong.append(
+                    left
+                    if left == manager.false
+                    else left & ~relation.pairs(relation.boxes_inside(after))
+                )
+                continue
+            boxes = relation.boxes_inside(lower)
             for good in (boxes & ~known, boxes):  # The first is quicker, and usually enough.
                 left = left if left == manager.false else left & ~relation.pairs(good)
             wrong.append(left)
@@ -90,9 +100,11 @@ class Diagrams:
         """The cells of rank 0 are safe, lie in their region, and win the leg that follows."""
         model, manager, n = self._model, self._manager, len(self._model.states)
         safe = cells_of(manager, self._encoding, n, cell_predicates(model).values())
+        labels = labels_of_goal(model)
         onward = [*(within[-1] for within in self._within), manager.true]
         for leg, (key, region) in enumerate(model.goal.regions.items()):
-            inside = cells_of(manager, self._encoding, n, region_predicates(model, region))
+            predicates = [labels.target] if labels else region_predicates(model, region)
+            inside = cells_of(manager, self._encoding, n, predicates)
             for right, fault in (
                 (inside, f"is not inside {key}"),
                 (safe, "is not safe"),
@@ -100,6 +112,29 @@ class Diagrams:
             ):
                 if (wrong := self._within[leg][0] & ~right) != manager.false:
                     return f"the target cell at {self._cell_of(wrong)} {fault}"
+        return None
+
+    def priorities_are_even(self) -> str | None:
+        """Where a rank may return to higher ones, its cells have an even priority, and none up to
+        there has a lower one or returns further.
+        """
+        manager, labels, returns = self._manager, labels_of_goal(self._model), self._returns[0]
+        assert labels
+        n, within = len(self._model.states), [*self._within[0], manager.false]
+        cells = {
+            k: cells_of(manager, self._encoding, n, [p]) for k, p in labels.by_priority.items()
+        }
+        for rank, highest in (
+            (rank, highest) for rank, highest in returns.items() if highest >= rank
+        ):
+            own, span = (within[k] & ~within[rank - 1] for k in (rank, highest))
+            least = min((k for k in cells if span & cells[k] != manager.false), default=1)
+            if least % 2 or own & ~cells[least] != manager.false:
+                return (
+                    f"a play can come to {self._cell_of(span)} for ever, and not meet the formula"
+                )
+            if any(rank < inner <= highest < further for inner, further in returns.items()):
+                return f"the ranks that may follow rank {rank} are not nested"
         return None
 
     def ends_in(self, cells: Diagram) -> str | None:

@@ -19,5 +19,6 @@ static int decide(const unsigned long cell[], unsigned long index[], int prefers
     }
     begin_hold(index, samples, status, memory);
     remember(index, memory);
+    read_cell(index, status, memory);
     return status;
 }

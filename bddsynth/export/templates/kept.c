@@ -24,7 +24,7 @@ static void remember(const unsigned long index[], ${name}_memory *memory)
             const unsigned long chosen = memory->kept[source - OBSERVED];
             const int is_held = chosen == index[source];
             memory->kept[k] = is_held ? now - (now > 0) : FETCH(kept_tables, FETCH(kept_starts, k) + chosen);
-        } else {
+        } else if (FETCH(kept_kinds, k) == CLOCK) {
             memory->kept[k] = (now + 1) % FETCH(sizes, OBSERVED + k);
         }
     }

@@ -39,6 +39,7 @@ $choice
     with_input(*input, index);
     begin_hold(index, HOLD, status, memory);
     remember(index, memory);
+    read_cell(index, status, memory);
     return status;
 }
 

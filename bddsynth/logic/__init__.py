@@ -1,0 +1,1 @@
+"""Goals as formulas of linear temporal logic, and their deterministic automata."""
