@@ -23,12 +23,14 @@ class Past(NamedTuple):
     @staticmethod
     def fresh(model: Model, previous: Point | None = None, time: float = 0.0) -> "Past":
         given = idle_input(model) if previous is None else as_point(model.inputs, previous)
+        _refuse_between_values(model, given[None])
         return Past(
             fresh_memory(model, given, time) if model.memory else np.zeros((1, 0)), given[None]
         )
 
     def told(self, model: Model, previous: Array) -> "Past":
         """The caller's word on the previous inputs. After the start, it must agree."""
+        _refuse_between_values(model, previous)
         if self.is_fresh:
             clocks = [own.kind == CLOCK for own in model.memory]
             memory = fresh_memory(model, Batch(previous, False))
@@ -43,6 +45,18 @@ class Past(NamedTuple):
                 "applied. For a new start, call reset()."
             )
         return self._replace(inputs=previous)
+
+
+def _refuse_between_values(model: Model, previous: Array) -> None:
+    """A policy applies the values themselves, so from between two it might change too much."""
+    for axis, own in zip(model.inputs, previous.T, strict=True):
+        nearest = axis.centres[grid.nearest_places(axis.centres, own)]
+        if axis.slew < math.inf and (rows := np.abs(own - nearest) > axis.tolerance).any():
+            raise InputError(
+                f"the previous input ({axis.name} = {own[rows][0]:.6g}) is none of the model's "
+                "values, so a policy cannot keep to max_change; the nearest is "
+                f"{nearest[rows][0]:.6g}. A shield can start between values."
+            )
 
 
 def idle_input(model: Model) -> Array:

@@ -50,3 +50,14 @@ def test_a_slew_limit_is_on_the_real_values(delay):
         assert 0 <= x <= 10
     assert all(check.passed for check in bddsynth.verify(bddsynth.Run(controller, None)))
     assert np.ptp(bddsynth.simulate(controller, wanted=[0.3]).inputs) > 0.3
+
+
+def test_a_policy_starts_only_after_one_of_its_values():
+    """After 0.12, the value -0.25 would be a change of 0.37."""
+    model = bddsynth.build_model(**tank(max_change=0.25).document, costs={"low": "x"})
+    policy = bddsynth.optimize(bddsynth.synthesize(model), "low", discount=0.5)
+    with pytest.raises(bddsynth.InputError, match=r"u = 0.12.*max_change.*nearest is 0\b"):
+        policy([5], [0.12])
+    with pytest.raises(bddsynth.InputError, match="max_change"):
+        policy.reset(previous=[0.12])
+    assert policy([5], [0]) == [-0.25]
