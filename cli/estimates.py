@@ -15,10 +15,11 @@ _MOST_NAMES, _MOST_FACTORS = 40, 20  # The JSON has them all.
 
 def show_estimate(facts: Mapping[str, Any]) -> None:
     say("", label=printable(facts["model"]), style="bold")
-    memory = facts["pairs"] // (facts["states"] * facts["inputs"])
+    memory = facts["pairs"] // (facts["states"] * facts["inputs"] * facts["durations"])
     cells = f"{amount(facts['states'])} cells" + f" × {amount(memory)} of memory" * (memory > 1)
+    durations = f" × {facts['durations']} durations" * (facts["durations"] > 1)
     say(
-        f"{cells} × {amount(facts['inputs'])} inputs = "
+        f"{cells} × {amount(facts['inputs'])} inputs{durations} = "
         f"{amount(facts['pairs'])} pairs, in {facts['bits']:,} bits"
     )
     say("Axes: " + _listed([f"{name} {size:,}" for name, size in facts["axes"].items()]))

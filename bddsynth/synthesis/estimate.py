@@ -51,6 +51,7 @@ def estimate(written: Model) -> dict[str, Any]:
         "model": model.name,
         "states": model.observed_cells,
         "inputs": written.input_count,
+        "durations": len(written.durations),
         "pairs": pairs,
         "bits": sum(map(width, grid.shape(model.axes))),
         "bound": "derived" if model.growth_bound is None else "given",

@@ -109,6 +109,7 @@ def test_the_commands_with_holds(tmp_path):
     )
     assert (summary["inputs"], summary["hold"]) == (5, 24)
     assert document("info", tmp_path / "m.toml")["seconds"]["total"] > 0
+    assert "2,000 cells × 5 inputs × 6 durations" in call("info", tmp_path / "m.toml").stdout
     found = document("stress", out, "--cost", "effort")
     assert 0 < found["attained"] <= found["guarantee"]
     call("simulate", out, "--wanted", "force=1.7")
