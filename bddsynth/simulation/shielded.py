@@ -36,11 +36,12 @@ class Passage(NamedTuple):
 
 
 def first_scenario(controller: Controller) -> Scenario:
-    """The first whose start wins, or else a calm one from the middle of the grid."""
+    """The first whose start wins, or else recovers, or else a calm one from the grid's middle."""
     model = controller.model
-    for scenario in model.scenarios.values():
-        if controller.contains(scenario.state):
-            return scenario
+    for own in filter(None, [controller, controller.recovery]):
+        for scenario in model.scenarios.values():
+            if own.contains(scenario.state):
+                return scenario
     middle = as_situation(model, [sum(axis.edges) / 2 for axis in model.observed])
     state, idle = (
         controller.reader.nearest_state(middle),

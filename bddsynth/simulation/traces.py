@@ -138,7 +138,7 @@ def simulate(
         A policy's memory is left alone: a simulation starts with none. Behind a shield, a step
         costs 1 if the shield intervenes, and there are 2,000 steps by default.
     scenario : str, optional
-        By default, the first that starts in the winning set.
+        By default, the first that starts in the winning set, or else the first that recovers.
     steps : int, optional
         By default 20,000, doubled up to 160,000 until the average cost has settled. `reach` ends
         on arrival, and a `patrol` without `steps` after one round. With `hold`, there are more.
@@ -267,7 +267,10 @@ def _trace(model: Model, scenario: Scenario, cost: str, passage: Passage, held: 
 def _scenario(policy: Policy | Controller, name: str | None) -> Scenario:
     if isinstance(policy, Controller):
         return first_scenario(policy) if name is None else policy.model.scenario(name)
-    model = policy.controller.model
+    model, recovery = policy.controller.model, policy.controller.recovery
+    starts = (own.state for own in model.scenarios.values())
+    if name is None and recovery and any(map(recovery.contains, starts)):
+        return first_scenario(policy.controller)
     if name not in model.scenarios:
         usable = games_of(policy).scenarios
         if name is None or name in usable:

@@ -31,6 +31,7 @@ def test_a_cold_room_is_back_within_its_bound_and_stays(tmp_path):
         back = [recovering for recovering, _ in states].index(False)
         assert 0 < back <= controller.recovery_steps and set(states[back:]) == {(False, True)}
     assert bddsynth.simulate(policy, "cold").states[controller.recovery_steps :].min() >= 19
+    assert all(bddsynth.simulate(own, steps=9).states[0, 0] == 11 for own in (policy, controller))
     assert controller.filter(np.array([[11], [21]]), np.zeros((2, 1)))[:, 0].tolist() == [1, 0]
     assert faults(run) == []
 
