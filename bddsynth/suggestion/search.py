@@ -12,9 +12,11 @@ from typing import Any
 from ..abstraction.cellwise import cell_predicates
 from ..abstraction.structure import Factor, find_factors, size_of
 from ..errors import InputError, MemoryLimitError, ModelError, NoControllerError
+from ..language.expression import evaluate
 from ..loading.files import edited
 from ..model.problem import Model
 from ..runtime.progress import Progress, Reporter, silent
+from ..synthesis.controller import Controller
 from ..synthesis.regions import at_a_fresh_start, count_cells
 from ..synthesis.solving import synthesize
 from .candidates import ranked
@@ -61,6 +63,19 @@ def suggest(
     with warnings.catch_warnings(action="ignore"):
         search.run()
     return search.findings
+
+
+def _misses(controller: Controller, start: tuple[float, ...]) -> bool:
+    """No grid wins a start outside the safe set, so for that a way back will do."""
+    if controller.contains(start):
+        return False
+    model, recovery = controller.model, controller.recovery
+    if not (recovery and recovery.contains(start)):
+        return True
+    point = dict(zip(model.variables, start, strict=False))
+    conditions = [own for own in model.safe_conditions.values() if own.variables <= point.keys()]
+    in_ranges = all(low <= point[name] <= high for name, (low, high) in model.safe_ranges.items())
+    return in_ranges and bool((evaluate(conditions, point) == 1).all())
 
 
 def _groups(model: Model) -> list[Factor]:
@@ -188,9 +203,7 @@ class _Search:
             time.monotonic() - started,
             count_cells(model, [*cell_predicates(model).values(), *at_a_fresh_start(model)]),
         )
-        missed = [
-            name for name, own in model.scenarios.items() if not controller.contains(own.state)
-        ]
+        missed = [name for name, own in model.scenarios.items() if _misses(controller, own.state)]
         winning, found, target = (
             controller.winning_states,
             self.findings.found,

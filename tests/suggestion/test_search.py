@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 from loops import quick_cart
-from samples import cart
+from samples import cart, case
 
 import bddsynth
 from bddsynth.loading.files import edited, read_document
@@ -49,3 +49,10 @@ def test_an_oscillator_is_first_tried_with_short_steps_and_a_resolved_target():
     for setting in ranked(freedom)[:5]:
         assert freedom.sampling_time(setting) < 1  # One swing takes over 6.
         assert min(setting.finer) >= 0  # The target is five cells wide as it is written.
+
+
+@pytest.mark.parametrize("safe", [{"room": [19, 23]}, {"constraints": ["abs(room - 21) <= 2"]}])
+def test_a_cold_start_that_recovers_is_not_missed(safe):
+    document = case("cold_room").document | {"safe": safe | {"recover": True}}
+    best = suggest(document, 10, []).found[0]
+    assert (best.overrides, best.missed) == ({}, [])
