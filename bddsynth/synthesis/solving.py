@@ -57,6 +57,13 @@ def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter)
     )
     if abstraction.forbidden:
         warnings.warn(f"{forbidden_steps(abstraction)}.", stacklevel=1)
+    if controller.recovering_states == 0 and model.growth_bound is not None and model.safe_ranges:
+        warnings.warn(
+            "No cell recovers. A given growth bound serves outside the safe ranges only if it "
+            "holds there as it is, with the same effect of disturbances and continuous inputs. "
+            "Remove [growth_bound] to have a bound derived.",
+            stacklevel=1,
+        )
     starts = (controller.contains(own.state) for own in model.scenarios.values())
     if model.memory and not (controller.winning_states or any(starts)):
         raise NoControllerError(no_fresh_start(controller, safe))

@@ -60,3 +60,16 @@ def test_recovery_under_holds_and_with_a_goal():
     assert shield.arrived and np.abs(v[back:]).max() <= 0.9
     assert bddsynth.simulate(run.policy("time"), start=[-0.5, 1.3]).arrived
     assert faults(run) == []
+
+
+def test_a_given_bound_that_leaves_no_way_back_is_named():
+    document = {
+        "time": "discrete",
+        "states": {"x": {"range": [-1, 1], "cells": 40}},
+        "inputs": {"u": {"values": [-0.3, 0, 0.3]}},
+        "dynamics": {"x": "0.5*x^2 + u"},
+        "safe": {"x": [-0.5, 0.5], "recover": True},
+    }
+    assert bddsynth.synthesize(bddsynth.build_model(**document)).recovering_states == 22
+    with pytest.warns(UserWarning, match=r"No cell recovers.*Remove \[growth_bound\]"):
+        bddsynth.synthesize(bddsynth.build_model(**document, growth_bound={"matrix": [[0.5]]}))
