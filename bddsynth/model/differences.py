@@ -11,8 +11,8 @@ def of_plant(old: Model, new: Model) -> list[str]:
     """The keys of what the successor boxes are made of."""
     keys = [
         *_keyed(
-            {"time": old.discrete, "sampling_time": old.sampling_time},
-            {"time": new.discrete, "sampling_time": new.sampling_time},
+            {"time": old.discrete, "sampling_time": old.sampling_time, "hold": old.hold},
+            {"time": new.discrete, "sampling_time": new.sampling_time, "hold": new.hold},
         ),
         *_listed("states", old.states, new.states),
         *_listed("inputs", old.inputs, new.inputs),
@@ -33,7 +33,8 @@ def of_plant(old: Model, new: Model) -> list[str]:
 def of_safe_set(old: Model, new: Model) -> list[str]:
     def parts(model: Model) -> dict[str, Any]:
         ranges = {f"safe.{name}": ends for name, ends in model.safe_ranges.items()}
-        return ranges | {**model.safe_conditions, "safe.between_samples": model.between_samples}
+        flags = {"safe.between_samples": model.between_samples, "safe.recover": model.recovers}
+        return ranges | {**model.safe_conditions, **flags}
 
     return list(_keyed(parts(old), parts(new)))
 

@@ -73,3 +73,9 @@ def test_a_given_bound_that_leaves_no_way_back_is_named():
     assert bddsynth.synthesize(bddsynth.build_model(**document)).recovering_states == 22
     with pytest.warns(UserWarning, match=r"No cell recovers.*Remove \[growth_bound\]"):
         bddsynth.synthesize(bddsynth.build_model(**document, growth_bound={"matrix": [[0.5]]}))
+
+
+def test_a_refusal_names_hold_and_recover(tmp_path):
+    bddsynth.run(case("cold_room"), discounts=[0], out=tmp_path)
+    with pytest.raises(bddsynth.InputError, match=r"differs in hold, safe\.recover\."):
+        bddsynth.run(case("cold_room", hold=2, **{"safe.recover": False}), out=tmp_path)
