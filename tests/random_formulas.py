@@ -7,7 +7,7 @@ import numpy as np
 from bddsynth.logic.automata import automaton
 from bddsynth.logic.formulas import FormulaError, parse
 
-NAMES = "abc"
+NAMES = ("a", "b", "c")
 FORMS = [
     *("not {}", "X {}", "F {}", "G {}", "F {}", "G {}", "G F {}", "F G {}", "F[0, 2] {}"),
     *("G[1, 2] {}", "({} U {})", "({} R {})", "({} U[1, 3] {})", "({} and {})", "({} or {})"),

@@ -131,7 +131,7 @@ def test_a_state_that_only_shifts_gets_the_boxes_of_its_own_cells(monkeypatch, t
     assert find_factors(model)[0].shifted == (0,)
     monkeypatch.setattr("bddsynth.abstraction.structure.only_shifts", lambda *_: False)
     every = Pairs.of(*np.divmod(np.arange(model.cell_count * model.input_count), model.input_count))
-    (first, count, _), (own_first, own_count, _) = (
+    (first, count, *_), (own_first, own_count, *_) = (
         every.boxes(shifted),
         every.boxes(abstract(model)),
     )

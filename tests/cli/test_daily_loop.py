@@ -103,7 +103,7 @@ def test_a_grid_is_found_from_nothing(tmp_path, goal):
 def test_no_finer_grid_is_said_only_of_a_hopeless_plant(tmp_path, rate, hopeless):
     tables = CART | {"sampling_time": 0.01 + hopeless / 2, "dynamics": {"x": "v", "v": rate}}
     words = ("suggest", saved(tmp_path, tables), "--keep", "states", "--keep", "sampling_time")
-    message = call(*words, status=1).stderr
+    message = call(*words, "--keep", "hold", status=1).stderr
     assert "It tried 1 setting" in message
     assert ("no finer grid will help" in message) == hopeless
 

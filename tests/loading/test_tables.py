@@ -148,7 +148,7 @@ def test_an_edited_file_is_an_edit(file, tmp_path):
     (file.parent / "f.csv").write_text("a;b\r\n0;0,0\r\n1;2,0\r\n")
     call("synthesize", file, "--out", out)
     (file.parent / "f.csv").write_text("a,b\n0,0\n1,2.1\n")
-    with pytest.raises(bddsynth.InputError, match=r"differs in dynamics\.a"):
+    with pytest.raises(bddsynth.InputError, match=r"differs in tables\.f"):
         bddsynth.run(bddsynth.load_model(file), [], out=out)
     overrides = {"tables.f.file": file.parent / "f.csv"}
     again = bddsynth.load_model(out / "stages/model.toml", overrides=overrides)

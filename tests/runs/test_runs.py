@@ -38,7 +38,7 @@ def test_a_saved_run_opens_without_solving(run_folder, monkeypatch):
     expected = rule_of(policy_with_credit())
     forbid(
         monkeypatch,
-        "bddsynth.synthesis.solving.solve_game",
+        "bddsynth.synthesis.solving.solve_goal",
         "bddsynth.optimization.objectives.solve",
     )
     run = bddsynth.open_run(run_folder)

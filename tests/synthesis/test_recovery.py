@@ -31,6 +31,7 @@ def test_a_cold_room_is_back_within_its_bound_and_stays(tmp_path):
         back = [recovering for recovering, _ in states].index(False)
         assert 0 < back <= controller.recovery_steps and set(states[back:]) == {(False, True)}
     assert bddsynth.simulate(policy, "cold").states[controller.recovery_steps :].min() >= 19
+    assert all(bddsynth.simulate(own, steps=9).states[0, 0] == 11 for own in (policy, controller))
     assert controller.filter(np.array([[11], [21]]), np.zeros((2, 1)))[:, 0].tolist() == [1, 0]
     assert faults(run) == []
 
@@ -59,3 +60,22 @@ def test_recovery_under_holds_and_with_a_goal():
     assert shield.arrived and np.abs(v[back:]).max() <= 0.9
     assert bddsynth.simulate(run.policy("time"), start=[-0.5, 1.3]).arrived
     assert faults(run) == []
+
+
+def test_a_given_bound_that_leaves_no_way_back_is_named():
+    document = {
+        "time": "discrete",
+        "states": {"x": {"range": [-1, 1], "cells": 40}},
+        "inputs": {"u": {"values": [-0.3, 0, 0.3]}},
+        "dynamics": {"x": "0.5*x^2 + u"},
+        "safe": {"x": [-0.5, 0.5], "recover": True},
+    }
+    assert bddsynth.synthesize(bddsynth.build_model(**document)).recovering_states == 22
+    with pytest.warns(UserWarning, match=r"No cell recovers.*Remove \[growth_bound\]"):
+        bddsynth.synthesize(bddsynth.build_model(**document, growth_bound={"matrix": [[0.5]]}))
+
+
+def test_a_refusal_names_hold_and_recover(tmp_path):
+    bddsynth.run(case("cold_room"), discounts=[0], out=tmp_path)
+    with pytest.raises(bddsynth.InputError, match=r"differs in hold, safe\.recover\."):
+        bddsynth.run(case("cold_room", hold=2, **{"safe.recover": False}), out=tmp_path)
