@@ -157,6 +157,9 @@ class _Product:
         self._monitors, self._ends, self._text = monitors, ends, text
         self._tree = cache(lambda rest: _Tree(rest, monitors))
         letters = np.arange(1 << len(labels))
+        for k, own in enumerate(labels):  # A region and its negation never hold together.
+            if own.op == "not" and own.args[0] in labels:
+                letters &= ~((letters >> labels.index(own.args[0]) & 1) << k)
         self._letters = [
             sum((letters >> labels.index(own) & 1) << k for k, own in enumerate(m.labels))
             + 0 * letters

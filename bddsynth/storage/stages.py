@@ -55,7 +55,8 @@ def save_boxes(folder: Folder, abstraction: Abstraction, seconds: float) -> None
     for k, part in enumerate(abstraction.factors):
         arrays |= {f"first{k}": part.first, f"count{k}": part.count}
         for j, layer in enumerate(part.more):
-            arrays |= {f"{name}{k}_{j}": array for name, array in layer._asdict().items()}
+            names = (f"{name}{k}_{j}" for name in ("pairs", "first", "count"))
+            arrays |= dict(zip(names, layer, strict=True))
     facts = {
         "factors": [asdict(part.factor) for part in abstraction.factors],
         "bound": abstraction.bound,

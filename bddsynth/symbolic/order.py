@@ -31,6 +31,7 @@ Group = tuple[int, ...]  # Axes that are interleaved, high bits first.
 Groups = tuple[Group, ...]
 
 _FEWEST_PAIRS, _MOST_SAMPLED = 50_000, 100_000  # Outside of these, measuring does not pay.
+_MOST_UNSAMPLED = 10_000  # Pairs up to which the whole relation is measured.
 _MOST_MEASURED, _CLEARLY_SMALLER = 8, 0.8  # States, and a share of the nodes.
 _MOST_INTERLEAVED = 5  # States that are not those of one factor.
 
@@ -58,7 +59,9 @@ def choose_layout(abstraction: Abstraction) -> Layout:
     if len(encodings) == 1 or model.cell_count * model.input_count < _FEWEST_PAIRS:
         return usual
     middle = model.input_count // 2 - model.input_count // 8  # The very middle is often at rest.
-    sample = [_under_one_input(model, part, middle) for part in abstraction.factors]
+    sample = list(abstraction.factors)
+    if sum(part.count.shape[1] for part in sample) > _MOST_UNSAMPLED:
+        sample = [_under_one_input(model, part, middle) for part in sample]
     if sum(part.count.shape[1] for part in sample) > _MOST_SAMPLED:
         return usual
 

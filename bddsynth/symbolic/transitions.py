@@ -41,9 +41,6 @@ class Transitions:
             interrupts.check()
             progress(Progress("relation", done, len(piece.factors)))
             if piece.progress and part.factor.writes == (model.progress,):
-                self._parts.append(
-                    _automaton(manager, layout, part.factor.writes[0], piece.progress)
-                )
                 continue
             pairs = piece.share.pairs(model, part.factor) if piece.share else None
             self._parts.append(_part(manager, layout, part, shifts, pairs))
@@ -55,6 +52,9 @@ class Transitions:
         for axis in range(states, len(model.axes)):
             if (bits := layout.present([axis]))[0] not in read:
                 self._parts.append(Part(on_grid(manager, encoding, axis), [], bits))
+        if piece.progress and model.progress is not None:
+            # Last, so that the plant is followed back once for a state, and not for each step to it.
+            self._parts.append(_automaton(manager, layout, model.progress, piece.progress))
 
     def cells(self, target: Function) -> Function:
         """The cells with a safe input whose successors all lie in `target`."""

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from random_formulas import NAMES, accepted_formula, any_formula, in_spots_words, tree_of
@@ -47,13 +49,14 @@ def test_automata_and_meaning_agree_with_spot(batch):
 
 
 def test_what_spot_calls_recurrence_or_persistence_is_accepted():
+    """Spot drops parts such as `b -> b` first, so each region may come only once."""
     spot, random, count = pytest.importorskip("spot"), np.random.default_rng(0), 0
-
     for text in (any_formula(random, 3) for _ in range(400)):
         theirs = spot.formula(in_spots_words(tree_of(text)))
-        if theirs.is_syntactic_recurrence() or theirs.is_syntactic_persistence():
+        is_whole = len(spot.atomic_prop_collect(theirs)) == len(re.findall(r"\b[abc]\b", text))
+        if is_whole and (theirs.is_syntactic_recurrence() or theirs.is_syntactic_persistence()):
             count += len(automaton(tree_of(text)).following) > 0
-    assert count > 200
+    assert count > 100
 
 
 @pytest.mark.parametrize(
@@ -62,6 +65,7 @@ def test_what_spot_calls_recurrence_or_persistence_is_accepted():
         ("F a", "reach", 1),
         ("F (a and F b)", "reach", 2),
         ("F a and F b and F c", "reach", 7),
+        ("F a and F b and not a U c", "reach", 5),
         ("F[0, 500] a", "reach", 501),
         ("G not c and F[0, 3] a", "then", 5),
         ("GF a & GF b & GF c", "patrol", 3),
