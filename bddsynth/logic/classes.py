@@ -87,7 +87,7 @@ def _tidy(node: Node) -> Node:
         return _tidy(
             replace(right, args=tuple(_tidy(replace(node, args=(unit, a))) for a in right.args))
         )
-    if is_lasting(left, dual) and not is_lasting(right, dual):
+    if is_lasting(left, dual) and not (is_lasting(right, dual) or _nests(left, node.op, dual)):
         # a U b is b R (a or b), and F b.
         weak = replace(node, op=dual, args=(right, _tidy(Node(join, (left, right)))))
         return Node(_DUALS[join], (weak, replace(node, args=(unit, right))), text=node.text)

@@ -25,7 +25,8 @@ static int recall(unsigned long index[], const ${name}_memory *memory)
 static int enter(const unsigned long cell[], unsigned long index[], ${name}_memory *memory)
 {
     unsigned marks = AGAIN;
-    if (!(key_of(cell, index) && recall(index, memory)) && memory->leg < LEGS) {
+    const int is_on_grid = key_of(cell, index);
+    if (!(recall(index, memory) && is_on_grid) && memory->leg < LEGS) {
         return ${NAME}_OUTSIDE;
     }
     while ((marks & AGAIN) && memory->leg < LEGS) {
