@@ -53,7 +53,7 @@ class Transitions:
             if (bits := layout.present([axis]))[0] not in read:
                 self._parts.append(Part(on_grid(manager, encoding, axis), [], bits))
         if piece.progress and model.progress is not None:
-            # Last, so that the plant is followed back once for a state, and not for each step to it.
+            # Last, so that the plant is followed back once for each of its states.
             self._parts.append(_automaton(manager, layout, model.progress, piece.progress))
 
     def cells(self, target: Function) -> Function:
