@@ -8,7 +8,7 @@ Where a condition spans several factors and their joint grid is large, each slic
 over the same boxes, and a pair must meet them all.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -16,9 +16,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..language.expression import Expr, apply, fold, variable
+from ..model.grid import StateAxis
 from ..model.memory import CLOCK
 from ..model.problem import Model
-from ..model.views import is_rule, move, strict, widened, without_duration
+from ..model.views import apart, is_rule, move, strict, widened, without_duration
 from ..numerics.program import Bounds, Program
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
@@ -46,7 +47,8 @@ def safe_predicates(model: Model, progress: Reporter = silent) -> dict[str, Pred
     for number, samples in enumerate(model.durations):
         words = f", in a move of {counted(samples, 'sample')}" if model.hold > 1 else ""
         others = Flags((len(model.axes),), np.arange(len(model.durations)) != number)
-        for key, own in _after_the_start(strict(widened(move(model, samples))), progress).items():
+        way = strict(widened(move(apart(model), samples)))
+        for key, own in _after_the_start(way, progress).items():
             found[key + words] = any_of([others, own]) if len(model.durations) > 1 else own
     return found
 
@@ -64,13 +66,15 @@ def upper_on_the_way(
 
 
 def _after_the_start(model: Model, progress: Reporter) -> dict[str, Predicate]:
-    if not model.between_samples:
-        return exit_predicates(model, progress)
-    # The way includes its end, under the pair's input. So it covers a sample beyond an exit too.
-    conditions = _conditions(model)
+    if model.between_samples:
+        # The way includes its end, under the pair's input. So it covers a sample beyond an exit
+        # too. But what is exact or measured changes at that instant.
+        conditions, has_exits = _conditions(model), model.is_hybrid or model.discrete
+    else:
+        read = (own for own in model.declared if own.name in model.assumed and not model.discrete)
+        conditions, has_exits = _ranges(model, read), True
     keys, reads = list(conditions), [_reads(model, own) for own in conditions.values()]
-    # But what is exact or measured changes at that instant.
-    on_the_way = exit_predicates(model, progress) if model.is_hybrid or model.discrete else {}
+    on_the_way = exit_predicates(model, progress) if has_exits else {}
     # Conditions share their boxes with one that reads all that they do, unless that is spread out.
     for axes, members in under_largest(reads, partial(_is_listed, model)).items():
         key = f"{' and '.join(keys[k] for k in members)} between samples"
@@ -98,7 +102,12 @@ def _conditions(model: Model) -> dict[str, Expr]:
         for key, own in model.safe_conditions.items()
         if own.variables & moving and not is_rule(key)
     }
-    for state in (state for state in model.declared if not (state.periodic or state.is_exact)):
+    return conditions | _ranges(model, model.declared)
+
+
+def _ranges(model: Model, states: Iterable[StateAxis]) -> dict[str, Expr]:
+    conditions = {}
+    for state in (state for state in states if not (state.periodic or state.is_exact)):
         low, high = model.bounds(state)
         x, named = variable(state.name), state.name in model.safe_ranges
         key = f"safe.{state.name}" if named else f"states.{state.name}.range"

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.problem import Model
-from ..model.views import move, widened, with_duration, without_duration
+from ..model.views import apart, move, widened, with_duration, without_duration
 from ..runtime import memory, teams
 from ..runtime.progress import Progress, Reporter, silent
 from ..runtime.staffing import assemble
@@ -74,7 +74,7 @@ class _Result:
 
 def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
     """The boxes are computed from `plant_alone`, so they cannot depend on anything else."""
-    plant = plant_alone(without_duration(model))
+    plant = apart(plant_alone(without_duration(model)))
     factors = find_factors(with_duration(plant))
     check_factors(with_duration(plant), factors)
     own = find_factors(plant) if plant.hold > 1 else factors

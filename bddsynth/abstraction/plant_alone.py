@@ -27,8 +27,8 @@ def plant_alone(model: Model) -> Model:
 
 
 def depends_on_safe_set(model: Model) -> bool:
-    """Whether the boxes do: by an exit, by the proof of a given bound, or by the sieve."""
-    if model.has_exit or model.growth_bound is not None:
+    """Whether the boxes do: by an exit, parts, the proof of a given bound, or the sieve."""
+    if model.has_exit or model.owners or model.assumed or model.growth_bound is not None:
         return True
     # A factor that can never have boxes may be too large even to be differentiated.
     return not model.discrete and not all(

@@ -12,7 +12,7 @@ from ..language.calculus import increment, jacobian
 from ..language.expression import ZERO, Expr, apply, dot, number, substitute, variable, walk
 from ..model.grid import shape
 from ..model.problem import Disturbance, Model
-from ..model.views import move, without_duration
+from ..model.views import apart, move, without_duration
 
 T = TypeVar("T")
 
@@ -74,7 +74,7 @@ def find_factors(model: Model) -> list[Factor]:
         duration = (len(model.axes) - 1,) if model.origin else ()
         longest = find_factors(move(without_duration(model), model.hold))
         return [replace(own, inputs=own.inputs + duration) for own in longest]
-    n = len(model.states)
+    model, n = apart(model), len(model.states)
     shifting = {state for state in range(n) if only_shifts(model, state)}
     gridded = cache(lambda axes: axes - shifting)
     reads = [gridded(influences(model, state)) for state in range(n)]
@@ -172,7 +172,7 @@ def _readers(model: Model) -> Mapping[str, int]:
 
 def influences(model: Model, state: int) -> frozenset[int]:
     """The axes on which a state's value at the next sampling instant depends, itself included."""
-    found = _by_dynamics(model)[state]
+    found = _by_dynamics(apart(model))[state]
     if model.growth_bound is not None:  # Its radius is the same in every cell, but not input.
         found |= {axis for axis in influences_on_radius(model)[state] if axis >= len(model.states)}
     return found

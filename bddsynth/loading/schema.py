@@ -26,6 +26,7 @@ from . import (
 from .consistency import check_periodicity, check_ranges, check_signals, check_updates
 from .entry import Entry
 from .schema_holds import with_hold
+from .schema_parts import with_parts
 from .schema_tables import with_tables
 
 FORMAT = 1
@@ -33,6 +34,7 @@ _OPTIONAL = (
     *("format", "name", "description", "sampling_time", "time", "parameters", "definitions"),
     *("inputs", "disturbances", "dynamics", "linear", "growth_bound"),
     *("safe", "goal", "costs", "scenarios", "tables", "clock", "updates", "hold", "regions"),
+    "parts",
 )
 
 
@@ -113,7 +115,7 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
             for name, entry in optional("scenarios", {}).table().items()
         },
     )
-    model = with_hold(model, optional("hold", 1))
+    model = with_parts(with_hold(model, optional("hold", 1)), optional("parts", {}))
     check_ranges(model)
     check_signals(model)
     check_updates(model)

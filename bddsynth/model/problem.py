@@ -129,6 +129,10 @@ class Model:
     handovers: Mapping[str, Expr] = field(default_factory=dict)
     durations: tuple[int, ...] = (1,)  # The numbers of samples for which an input may be held.
     recovers: bool = False  # Whether a way back to the winning set is wanted.
+    #: With parts, by name: the part of each state and input,
+    owners: Mapping[str, str] = field(default_factory=dict)
+    #: and for those that another part reads, the range that it counts on.
+    assumed: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     # The rest is for `model.views`.
     span: int = 1  # The samples in one step.
     origin: "Model | None" = field(default=None, compare=False)  # If a duration was added to it.

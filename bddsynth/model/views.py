@@ -93,6 +93,32 @@ def widened(model: Model) -> Model:
 
 
 @_view
+def apart(model: Model) -> Model:
+    """To each part, the others' states and inputs are disturbances. See docs/parts.md."""
+    if not model.owners:
+        return model
+    added = {
+        name: Disturbance(f"{name} in another part", *own) for name, own in model.assumed.items()
+    }
+
+    def cut(state: str, own: Expr) -> Expr:
+        if state not in model.owners:
+            return own
+        foreign = (
+            n for n in own.variables if n in added and model.owners[n] != model.owners[state]
+        )
+        return substitute([own], {name: added[name].value for name in foreign})[0]
+
+    return replace(
+        model,
+        owners={},
+        disturbances=(*model.disturbances, *added.values()),
+        dynamics=tuple(map(cut, (state.name for state in model.states), model.dynamics)),
+        updates={name: cut(name, own) for name, own in model.updates.items()},
+    )
+
+
+@_view
 def strict(model: Model) -> Model:
     """The safe set must hold on the whole interval. Only intervals can evaluate its conditions."""
     hulls = {name: apply("hull", *ends) for name, ends in intervals_of(model).items()}

@@ -10,7 +10,7 @@ from ..abstraction.likely import AxisChances, likely_weights
 from ..games.arena import Arena, build_arena
 from ..games.expected import Chance, chance_on
 from ..model import grid
-from ..model.views import move
+from ..model.views import apart, move
 from ..runtime import memory
 from ..synthesis.controller import Controller
 from ..synthesis.pairs import Pairs
@@ -43,7 +43,9 @@ class Options:
             _, box, position = np.unique(numbers, return_index=True, return_inverse=True)
             witnesses = np.array([pairs.cells[pairs.rows[of_box[box]]], pairs.inputs[of_box[box]]])
             spans = boxes.first[:, box], boxes.counts[:, box]
-            own = likely_weights(move(model, model.hold), factor, witnesses, *spans, branches)
+            own = likely_weights(
+                move(apart(model), model.hold), factor, witnesses, *spans, branches
+            )
             for state, axis in zip(factor.writes, own, strict=True):
                 weights[state] = axis._replace(pattern=axis.pattern[position])
         return chance_on(self.arena, [weights[state] for state in sorted(weights)], boxes.owners)

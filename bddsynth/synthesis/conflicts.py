@@ -124,9 +124,8 @@ def _deadlines(abstraction: Abstraction, tree: Node, culprits: list[Node]) -> It
             return part.text[:at] + window
 
         def can_be_met(samples: float, part: Node = part) -> bool:
-            return (
-                _solved(abstraction, [tree.text.replace(part.text, written(samples))]) is not None
-            )
+            text = re.sub(rf"{re.escape(part.text)}(?!\w)", lambda _: written(samples), tree.text)
+            return _solved(abstraction, [text]) is not None
 
         if not can_be_met(np.inf):
             continue

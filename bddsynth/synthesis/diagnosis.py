@@ -17,7 +17,7 @@ from ..model import grid
 from ..model.grid import StateAxis
 from ..model.problem import Model
 from ..model.situations import as_situation, idle_input
-from ..model.views import move, widened, without_duration
+from ..model.views import apart, move, widened, without_duration
 from ..symbolic.fixed_points import FixedPoint
 from ..symbolic.walks import drawn
 from ..text import amount, counted
@@ -119,7 +119,7 @@ def _causes(
 ) -> list[str]:
     """`target` has the cells that a target spans on each axis."""
     model = without_duration(abstraction.model)
-    longest = widened(move(model, model.hold))
+    longest = widened(move(apart(model), model.hold))
     with np.errstate(all="ignore"):
         views = [v for factor in find_factors(model) for v in _views(longest, factor, safe)]
     views = sorted(views, key=lambda view: -view.lost)[:_MOST_VIEWS]

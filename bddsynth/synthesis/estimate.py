@@ -17,7 +17,7 @@ from ..abstraction.structure import Factor, Subsystem, find_factors, size_of
 from ..errors import BddsynthError, NoControllerError
 from ..model import grid
 from ..model.problem import Model
-from ..model.views import move, widened, with_duration, without_duration
+from ..model.views import apart, move, widened, with_duration, without_duration
 from ..runtime import interrupts, memory, settings
 from ..symbolic.encoding import width
 from ..symbolic.packages import package
@@ -37,7 +37,7 @@ _MOST_SAMPLED = 6  # Factors.
 
 
 def estimate(written: Model) -> dict[str, Any]:
-    model = with_duration(written)
+    model = with_duration(apart(written))
     factors, labels = find_factors(model), grid.labels_of(model.axes)
     sizes = [factor.size(model) for factor in factors]
     pairs, boxes = model.cell_count * model.input_count, table_bytes(model, factors)

@@ -24,7 +24,7 @@ from ..symbolic.stack import with_stack_for
 from ..synthesis.controller import Controller
 from ..synthesis.games import has_core_on_the_way, seen_as
 from ..synthesis.solving import paced_controller
-from . import boxes, formulas, listed, samples
+from . import boxes, formulas, listed, parts, samples
 from .drawn import DrawnPairs
 from .equations import BoxedPairs
 from .games import Claims
@@ -124,6 +124,8 @@ def of_controller(
             yield Check("controller", "priorities", before.priorities_are_even())
         fault = formulas.automaton_means_it(formula) or formulas.plays_meet_it(controller)
         yield Check("controller", "formula", fault, exhaustive=False)
+    if model.owners:
+        yield Check("controller", "parts", parts.ranges_are_kept(model))
     if back := controller.recovery:
         rules = safe_predicates(back.model)
         diagrams = yield from _of_legs(back, seen_as(today, back.model), rules, "way back")

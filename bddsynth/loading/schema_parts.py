@@ -1,0 +1,92 @@
+"""Reading `parts`, and what each part may assume of the others."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..errors import unknown
+from ..language.expression import ZERO, conjuncts
+from ..model.grid import Axis, StateAxis
+from ..model.problem import Model
+from .entry import Entry
+
+
+def with_parts(model: Model, entry: Entry) -> Model:
+    if not entry.table():
+        return model
+    if obstacle := _obstacle(model):
+        raise entry.error(f"cannot go with {obstacle}")
+    owners = _owners(model, entry)
+    for own in model.memory:
+        if own.input is not None:
+            owners[model.states[own.axis].name] = owners[model.inputs[own.input].name]
+    _check_conditions(model, owners, entry)
+    foreign = {
+        name
+        for state, rate in zip(model.declared, model.dynamics, strict=False)
+        for name in rate.variables | model.updates.get(state.name, ZERO).variables
+        if owners.get(name, owners[state.name]) != owners[state.name]
+    }
+    assumed = {own.name: _range(model, own, entry) for own in model.axes if own.name in foreign}
+    return replace(model, owners=owners, assumed=assumed)
+
+
+def _obstacle(model: Model) -> str | None:
+    if model.goal.kind != "stay":
+        return "a [goal]: parts are for staying safe. Remove one of the two."
+    if model.growth_bound is not None:
+        return "a [growth_bound], which is about the whole plant. Remove it to have bounds derived."
+    if model.recovers:
+        return "safe.recover, since a part counts on the others to be in their safe ranges."
+    return "hold. Lengthen sampling_time in its place." if model.hold > 1 else None
+
+
+def _owners(model: Model, entry: Entry) -> dict[str, str]:
+    kinds = {
+        "states": {own.name for own in model.declared},
+        "inputs": {own.name for own in model.inputs},
+    }
+    owners: dict[str, str] = {}
+    for part, tables in entry.table().items():
+        for kind, names in tables.fields(["states"], ["inputs"]).items():
+            for item in names.items():
+                if (name := item.name(item.text())) not in kinds[kind]:
+                    raise item.error(unknown(kind[:-1], name, sorted(kinds[kind])))
+                if name in owners:
+                    raise item.error(f"{name} is already in the part {owners[name]!r}")
+                owners[name] = part
+    if left := (kinds["states"] | kinds["inputs"]) - owners.keys():
+        raise entry.error(f"{min(left)} is in no part; each state and input must be in one")
+    return owners
+
+
+def _check_conditions(model: Model, owners: Mapping[str, str], entry: Entry) -> None:
+    for key, condition in model.safe_conditions.items():
+        for own in conjuncts(condition):
+            parts = sorted({owners[name] for name in own.variables if name in owners})
+            if len(parts) > 1:
+                raise entry.error(
+                    f"{key} ties {parts[0]!r} to {parts[1]!r}, but each part keeps its own safe "
+                    "set. Join those parts, or split the condition."
+                )
+
+
+def _range(model: Model, axis: Axis, entry: Entry) -> tuple[float, float]:
+    """In continuous time, a state gets a little more room than it keeps to."""
+    if not isinstance(axis, StateAxis):
+        return axis.continuous or (min(axis.values), max(axis.values))
+    if axis.is_exact:
+        held = next((own.input for own in model.memory if model.states[own.axis] is axis), None)
+        if held is not None:
+            return _range(model, model.inputs[held], entry)
+        return float(axis.centres[0]), float(axis.centres[-1])
+    if axis.periodic:
+        return axis.low, axis.high
+    (low, high), room = model.bounds(axis), 0 if model.discrete else axis.guard
+    low, high = max(low - room, axis.limits[0]), min(high + room, axis.limits[1])
+    if not -math.inf < low <= high < math.inf:
+        raise entry.error(
+            f"another part reads {axis.name}, so it needs a safe range that is finite and meets "
+            "its grid"
+        )
+    return float(low), float(high)
