@@ -98,10 +98,8 @@ def singles(model: Model) -> Numbers:
 
 
 def input_row(axis: InputAxis, tolerance: float, slew: float, idle: float | None = None) -> Row:
-    """A continuous input's intervals leave no gaps, so it needs no tolerance."""
-    row = {"tolerances": 0 if axis.continuous else tolerance}
     idle = min(axis.values, key=abs) if idle is None else idle
-    return row | {"slews": slew if slew < np.inf else -1, "idles": idle}
+    return {"tolerances": tolerance, "slews": slew if slew < np.inf else -1, "idles": idle}
 
 
 def _single_intervals(axis: InputAxis) -> Array:

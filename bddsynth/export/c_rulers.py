@@ -40,7 +40,14 @@ def rulers(numbers: Numbers, has_shield: bool) -> tuple[str, int]:
     if not any(row["slews"] >= 0 for row in numbers.inputs) or not has_shield:
         columns = {name: own for name, own in columns.items() if name not in ("slews", "idles")}
     if any((own[0] < own[1]).any() for own in numbers.intervals):
-        columns["lows"], columns["highs"] = np.hstack(numbers.intervals).tolist()
+        ends = list(numbers.intervals)
+        for k, row in enumerate(numbers.inputs):
+            if row["slews"] >= 0 and not has_shield:
+                # A policy applies the values themselves. From between two it might change too much.
+                ends[k] = np.array([numbers.lists[k]] * 2)
+            elif (ends[k][0] < ends[k][1]).any():
+                columns["tolerances"][k] = 0  # The intervals leave no gaps.
+        columns["lows"], columns["highs"] = np.hstack(ends).tolist()
     source, size = "", 0
     for name, values in columns.items():
         kind = _TYPES.get(name, _NUMBER)

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from devices import OK, OUTSIDE, RECOVERING, Device, doubles
+from devices import BAD_PREVIOUS, OK, OUTSIDE, RECOVERING, Device, doubles
 from loops import drive, quick_cart, quick_controller
 from samples import case
 
@@ -113,3 +113,38 @@ def test_a_continuous_input_without_doubles(tmp_path, flag, kind):
         u, wish = (Fraction(own.value) / of_u for own in (applied, wanted))
         assert low - 1e-14 <= u <= high + 1e-14
         assert u == wish if low <= wish <= high else min(u - low, high - u) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("flags", "suffix", "kind", "scale"),
+    [
+        ("", "", ctypes.c_double, 1),
+        ("-DMY_CTRL_SINGLE", "_single", ctypes.c_float, 1),
+        ("-DMY_CTRL_NO_FLOAT", "_integer", ctypes.c_int32, 10_000),
+    ],
+)
+def test_a_policy_with_a_slew_limit_starts_only_after_a_value(tmp_path, flags, suffix, kind, scale):
+    """After 0.04, the value -0.1 would be a change of 0.14."""
+    model = bddsynth.build_model(
+        time="discrete",
+        states={"x": {"range": [0, 4], "cells": 20}},
+        inputs={"u": {"range": [-0.3, 0.3], "step": 0.1, "continuous": True, "max_change": 0.1}},
+        dynamics={"x": "0.5*x + 1 + u"},
+        costs={"low": "u"},
+    )
+    device = Device(bddsynth.optimize(bddsynth.synthesize(model), "low"), tmp_path, flags)
+    control, set_previous = (
+        getattr(device.library, f"my_ctrl_{name}{suffix}") for name in ("control", "set_previous")
+    )
+    (memory,) = device.extra
+
+    def one(value):
+        return (kind * 1)(value if scale == 1 else round(value * scale))
+
+    state, given = (kind * 1)(2 if scale == 1 else 2000), one(0.04)
+    assert set_previous(memory, given) == BAD_PREVIOUS
+    assert control(state, given, one(0), memory) == BAD_PREVIOUS
+    given = one(0.3)
+    for expected in (0.2, 0.1, 0, -0.1, -0.2, -0.3, -0.3):
+        assert control(state, given, given, memory) == OK
+        assert given[0] / scale == pytest.approx(expected, abs=1e-6)
