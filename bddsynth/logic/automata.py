@@ -188,6 +188,9 @@ class _Product:
         following, priorities = np.moveaxis(np.array(rows), 2, 0)
         is_certain = priorities == _CERTAIN
         priorities[is_certain] = 0 if (priorities == 0).any() else 2
+        kept = priorities != FAILS
+        if not (priorities[kept] % 2).any():  # It is safety, whose certificate takes one priority.
+            priorities[kept] = 0
         return Machine(following, priorities)
 
     def _outcomes(self, state: _State) -> tuple[list[list[int]], Array]:

@@ -1,0 +1,21 @@
+"""Formulas where they meet other features."""
+
+import bddsynth
+
+
+def line(formula, x=(), **more):
+    entries = {
+        "time": "discrete",
+        "states": {"x": {"range": [0, 8], "cells": 16, **dict(x)}},
+        "inputs": {"u": {"values": [-1.25, 0, 1.25]}},
+        "dynamics": {"x": "x + u"},
+        "regions": {"a": "x < 3.2", "b": "x > 5.2"},
+        "goal": {"formula": formula},
+    }
+    return bddsynth.build_model(**entries | more)
+
+
+def test_a_formula_whose_priorities_are_all_even_is_verified():
+    controller = bddsynth.synthesize(line("F G true or X G F (a U[1,inf] b) or F G a"))
+    assert controller.model.goal.shape == "stay"
+    assert [c.fault for c in bddsynth.verify(bddsynth.Run(controller, None)) if c.fault] == []
