@@ -69,8 +69,10 @@ class Freedom:
             for key, lacks in zip(keys, guessed, strict=True)
         ]
         # Another period would change what these mean, since they count in samples.
+        formula = model.goal.formula
         counts_samples = (
-            len(model.memory) > bool(model.goal.formula)
+            len(model.memory) > bool(formula)
+            or (formula and any(part.op == "X" for part in formula.tree.parts()))
             or model.updates
             or any(map(model.is_sampled, model.disturbances))
         )

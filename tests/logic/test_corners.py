@@ -1,6 +1,9 @@
 """Formulas where they meet other features."""
 
+import pytest
+
 import bddsynth
+from bddsynth.suggestion.settings import Freedom
 
 
 def line(formula, x=(), **more):
@@ -19,3 +22,9 @@ def test_a_formula_whose_priorities_are_all_even_is_verified():
     controller = bddsynth.synthesize(line("F G true or X G F (a U[1,inf] b) or F G a"))
     assert controller.model.goal.shape == "stay"
     assert [c.fault for c in bddsynth.verify(bddsynth.Run(controller, None)) if c.fault] == []
+
+
+@pytest.mark.parametrize(("formula", "is_free"), [("G (a -> X b)", False), ("G F[0, 4] a", True)])
+def test_suggest_keeps_the_sampling_time_that_gives_next_its_meaning(formula, is_free):
+    model = line(formula, time="continuous", sampling_time=1, dynamics={"x": "u"})
+    assert Freedom.of(model.document, ()).may_retime == is_free
