@@ -25,11 +25,14 @@ def claim(model: Model, most_steps: int | None = None, way_back: int | None = No
     if way_back is not None:
         sentences.append(
             f"From a state that recovers, it is in the winning set within {way_back:,} steps; "
-            "until then, no bound on the states is claimed."
+            "until then, no bound on the states is claimed"
+            + (", and the formula is not read." if model.goal.formula else ".")
         )
     if exits := _exits(model):
         sentences.append(f"The claim ends if it leaves the grid at {' or '.join(exits)}.")
         sentences.append("The first sample beyond is still in the safe set.")
+        if model.goal.formula:
+            sentences.append("The formula is not read there, and what it still owes is dropped.")
     return " ".join(sentences)
 
 

@@ -28,3 +28,12 @@ def test_a_formula_whose_priorities_are_all_even_is_verified():
 def test_suggest_keeps_the_sampling_time_that_gives_next_its_meaning(formula, is_free):
     model = line(formula, time="continuous", sampling_time=1, dynamics={"x": "u"})
     assert Freedom.of(model.document, ()).may_retime == is_free
+
+
+def test_the_claim_says_where_the_formula_is_not_read():
+    """The region lies beyond the exit, and the plant may step right into it."""
+    model = line("G not far", {"exit": "high"}, regions={"far": "x > 8.2"}, safe={"recover": True})
+    controller = bddsynth.synthesize(model)
+    assert controller.shield()([7.9], [1.25]) == [1.25]
+    assert "The formula is not read there" in controller.claim
+    assert "is claimed, and the formula is not read." in controller.claim
