@@ -153,6 +153,8 @@ def size_rows(controller: Controller) -> list[tuple[str, str]]:
     }
     if controller.target_states is not None and controller.most_steps is not None:
         sizes |= {"target cells": controller.target_states, "most steps": controller.most_steps}
+    if model.goal.formula:  # Its target lies at a later state of its automaton than a fresh start.
+        sizes.pop("target cells", None)
     sizes["recovering cells"] = controller.recovering_states
     times = [(stage, f"{seconds:.2f} s") for stage, seconds in controller.seconds.items()]
     return [(label, amount(size)) for label, size in sizes.items() if size is not None] + times

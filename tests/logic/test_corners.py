@@ -3,6 +3,7 @@
 import pytest
 
 import bddsynth
+from bddsynth.runs.summary import size_rows
 from bddsynth.suggestion.settings import Freedom
 
 
@@ -37,3 +38,9 @@ def test_the_claim_says_where_the_formula_is_not_read():
     assert controller.shield()([7.9], [1.25]) == [1.25]
     assert "The formula is not read there" in controller.claim
     assert "is claimed, and the formula is not read." in controller.claim
+
+
+def test_the_summary_counts_no_target_cells_at_a_fresh_start():
+    rows = dict(size_rows(bddsynth.synthesize(line("F (a and F b)"))))
+    assert "most steps" in rows
+    assert "target cells" not in rows
