@@ -101,21 +101,28 @@ def apart(model: Model) -> Model:
         name: Disturbance(f"{name} in another part", *own) for name, own in model.assumed.items()
     }
 
+    exact = {state.name for state in model.states if state.is_exact}
+    finite = exact.union(own.name for own in model.inputs).difference(intervals_of(model))
+    listed = {axis.name: axis.centres for axis in model.axes if axis.name in finite}
+
+    def stand_in(name: str, reader: str) -> Expr:
+        """An exact state must land on a value, so it reads the values and not all between them."""
+        if reader not in exact or name not in listed:
+            return added[name].value
+        key, values = f"{name} as {model.owners[reader]} reads it", sorted(listed[name].tolist())
+        return added.setdefault(key, replace(added[name], name=key, values=tuple(values))).value
+
     def cut(state: str, own: Expr) -> Expr:
         if state not in model.owners:
             return own
-        foreign = (
-            n for n in own.variables if n in added and model.owners[n] != model.owners[state]
-        )
-        return substitute([own], {name: added[name].value for name in foreign})[0]
+        read = sorted(name for name in own.variables if name in model.assumed)
+        foreign = (name for name in read if model.owners[name] != model.owners[state])
+        return substitute([own], {name: stand_in(name, state) for name in foreign})[0]
 
-    return replace(
-        model,
-        owners={},
-        disturbances=(*model.disturbances, *added.values()),
-        dynamics=tuple(map(cut, (state.name for state in model.states), model.dynamics)),
-        updates={name: cut(name, own) for name, own in model.updates.items()},
-    )
+    dynamics = tuple(map(cut, (state.name for state in model.states), model.dynamics))
+    updates = {name: cut(name, own) for name, own in model.updates.items()}
+    disturbances = (*model.disturbances, *added.values())
+    return replace(model, owners={}, disturbances=disturbances, dynamics=dynamics, updates=updates)
 
 
 @_view

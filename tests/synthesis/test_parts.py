@@ -109,3 +109,18 @@ def test_an_assumption_that_is_too_narrow_is_caught(name, ends):
 def test_refusals(changes, words):
     with pytest.raises(bddsynth.ModelError, match=words):
         pair(**changes)
+
+
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+def test_an_exact_state_may_copy_what_another_part_chooses(time):
+    axis = {"range": [-1, 1], "cells": 24}
+    model = pair(
+        time,
+        states={"a": axis, "b": axis, "seen": {"values": [-0.5, 0, 0.5]}},
+        updates={"seen": "v"},
+        safe={"constraints": ["seen <= 0.5"]},
+        parts=PARTS | {"watcher": {"states": ["seen"]}},
+    )
+    controller = bddsynth.synthesize(model)
+    assert not controller.abstraction.forbidden
+    assert not faults(controller)
