@@ -82,8 +82,10 @@ def _range(model: Model, axis: Axis, entry: Entry) -> tuple[float, float]:
         return float(axis.centres[0]), float(axis.centres[-1])
     if axis.periodic:
         return axis.low, axis.high
-    (low, high), room = model.bounds(axis), 0 if model.discrete else axis.guard
-    low, high = max(low - room, axis.limits[0]), min(high + room, axis.limits[1])
+    low, high = model.bounds(axis)
+    if not model.discrete:  # Far beyond an exit, the guard is lost in rounding.
+        low, high = low - max(axis.guard, math.ulp(low)), high + max(axis.guard, math.ulp(high))
+    low, high = max(low, axis.limits[0]), min(high, axis.limits[1])
     if not -math.inf < low <= high < math.inf:
         raise entry.error(
             f"another part reads {axis.name}, so it needs a safe range that is finite and meets "

@@ -8,6 +8,7 @@ from oracles import pair_set
 from scipy.integrate import solve_ivp
 
 import bddsynth
+from bddsynth.verification.parts import ranges_are_kept
 
 PARTS = {"left": {"states": ["a"], "inputs": ["u"]}, "right": {"states": ["b"], "inputs": ["v"]}}
 RATES = {"a": "0.45*a + 0.1*b + 0.05*v + u", "b": "0.5*b - 0.15*a + v"}
@@ -124,3 +125,9 @@ def test_an_exact_state_may_copy_what_another_part_chooses(time):
     controller = bddsynth.synthesize(model)
     assert not controller.abstraction.forbidden
     assert not faults(controller)
+
+
+def test_a_bound_far_beyond_an_exit_gets_room_too():
+    axis = {"range": [-1, 1], "cells": 24}
+    model = pair(states={"a": axis, "b": axis | {"exit": "high"}}, safe={"b": [-1, 1e9]})
+    assert ranges_are_kept(model) is None
