@@ -19,6 +19,8 @@ def with_hold(model: Model, entry: Entry) -> Model:
 
 
 def obstacle_to_holds(model: Model) -> str | None:
+    if model.owners:
+        return "[parts]. Lengthen sampling_time in place of hold."
     if model.goal.formula:
         return (
             "a formula, which is read at every sample. Use reach, settle or patrol, or lengthen "

@@ -8,6 +8,7 @@ from oracles import pair_set
 from scipy.integrate import solve_ivp
 
 import bddsynth
+from bddsynth.loading.schema_holds import obstacle_to_holds
 from bddsynth.verification.parts import ranges_are_kept
 
 PARTS = {"left": {"states": ["a"], "inputs": ["u"]}, "right": {"states": ["b"], "inputs": ["v"]}}
@@ -131,3 +132,7 @@ def test_a_bound_far_beyond_an_exit_gets_room_too():
     axis = {"range": [-1, 1], "cells": 24}
     model = pair(states={"a": axis, "b": axis | {"exit": "high"}}, safe={"b": [-1, 1e9]})
     assert ranges_are_kept(model) is None
+
+
+def test_no_hold_is_proposed():
+    assert "[parts]" in obstacle_to_holds(pair("discrete"))
