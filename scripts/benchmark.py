@@ -54,7 +54,7 @@ def finer(names: tuple[str, ...], step: float) -> dict[str, float]:
     return {f"states.{name}.step": step for name in names}
 
 
-GOALS = ("vehicle", "aircraft", "dcdc_settle", "dcdc_patrol", "swing_up")
+GOALS = ("vehicle", "aircraft", "dcdc_settle", "dcdc_patrol", "swing_up", "rooms", "delivery")
 MODELS = {
     "hvac": Case("hvac", with_costs=True),
     "dcdc": Case("dcdc"),
