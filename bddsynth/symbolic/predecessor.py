@@ -61,7 +61,8 @@ class Predecessor:
         has_many_pairs = sum(part.count.shape[1] for part in abstraction.factors) >= MANY_PAIRS
         self._must_delegate = settings.current().scheduler is not None or has_many_pairs
         # The size of the grid says little where there are many factors.
-        if self._must_delegate or (is_large and len(abstraction.factors) <= 2):
+        pays = is_large and len(abstraction.factors) <= 2 and not model.goal.ends
+        if self._must_delegate or pays:
             self._delegates = self._hire()
 
     def cells_of(self, predicates: Iterable[Predicate]) -> Function:
@@ -74,7 +75,11 @@ class Predecessor:
         """
         interrupts.check()
         memory.require(0, "the safety game")
-        if self._starting and self._starting.done():
+        # Such a step is quick here, and sending its target and its pairs would take longer.
+        stays_here = step is not None and step.keeps_pairs and not self._must_delegate
+        if stays_here:
+            self._starting, self._delegates = None, False
+        elif self._starting and self._starting.done():
             self._starting.result()
             self._starting, self._delegates = None, True
         own, started = None if self._delegates else self._local(), time.perf_counter()
@@ -82,7 +87,8 @@ class Predecessor:
             cells = self._ask(target, step)
         else:
             cells = own.cells(target) if step is None else own.entering(target, step)
-        self._reconsider(time.perf_counter() - started, target)
+        if not stays_here:
+            self._reconsider(time.perf_counter() - started, target)
         return self.safe & cells
 
     def leg(self, ascent: int, within: Sequence[Function], returns: dict[int, int]) -> Leg:
