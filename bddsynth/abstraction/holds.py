@@ -16,6 +16,7 @@ from .boxes import Abstraction, Branches, FactorBoxes
 from .branching import joined
 from .held_flows import HeldFlow
 from .held_maps import HeldMap
+from .spans import misses_a_value
 from .structure import Factor
 from .tile import Image, Tile
 
@@ -35,8 +36,7 @@ class HeldImager:
         is_unknown = np.zeros(len(tile), dtype=np.bool_)
         for row, axis in enumerate(self._model.states[k] for k in self._factor.states):
             if axis.is_exact:
-                first, last = axis.positions(box[:, row])
-                is_unknown |= ~((first == last) & (box[1, row] - box[0, row] <= 2 * axis.guard))
+                is_unknown |= misses_a_value(axis, box[:, row])
                 for low, high in ways[:, :, row]:
                     is_unknown |= ~(
                         (axis.low - axis.guard <= low) & (high <= axis.high + axis.guard)

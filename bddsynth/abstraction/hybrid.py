@@ -15,9 +15,10 @@ from ..language.expression import Expr, variable
 from ..model.memory import CLOCK
 from ..model.problem import Model
 from .after_jumps import FlowAfterJumps
+from .spans import misses_a_value
 from .structure import Factor, conditions_in, disturbances_in
 from .tile import Image, Tile
-from .ways import WayImager, ways_of
+from .ways import WayImager, empty_hull, ways_of, widen
 
 Branch = tuple[Array, Image]  # Positions in a tile, and where those pairs go by one way.
 
@@ -79,10 +80,10 @@ class HybridImager:
 
     def hull(self, tile: Tile, branches: list[Branch]) -> Image:
         """One box round them all. It is unknown if any of them is, or if there is none."""
-        bounds = _nothing(len(self._factor.writes), len(tile))
+        bounds = empty_hull(len(self._factor.writes), len(tile))
         forbidden = np.zeros(len(tile), dtype=np.bool_)
         for pairs, own in branches:
-            _widen(bounds, pairs, np.array([own.low, own.high]))
+            widen(bounds, pairs, np.array([own.low, own.high]))
             forbidden[pairs] |= False if own.forbidden is None else own.forbidden
         low, high = np.where(np.isfinite(bounds).all(axis=(0, 1)), bounds, np.nan)
         anywhere = np.multiply.outer([-1e100, 1e100], np.ones(tile.centres.shape))
@@ -90,7 +91,7 @@ class HybridImager:
 
     def tubes(self, tile: Tile, slices: int) -> Array:
         """As `FlowImager.tubes`, round all ways."""
-        hull = np.array([_nothing(len(self._factor.states), len(tile))] * slices)
+        hull = np.array([empty_hull(len(self._factor.states), len(tile))] * slices)
         for imager in self._ways:
             pairs, bounds, forbidden = self._at_once(imager, tile)
             own = self._standing(tile[pairs], bounds, slices)
@@ -100,7 +101,7 @@ class HybridImager:
                 own[:, :, rows] = self._flow.tubes(*given, slices)
             own[..., forbidden] = np.nan
             for part, tube in zip(hull, own, strict=True):
-                _widen(part, pairs, tube)
+                widen(part, pairs, tube)
         return np.where(np.isfinite(hull), hull, np.nan)
 
     @cached_property
@@ -122,8 +123,7 @@ class HybridImager:
         forbidden = np.zeros(len(pairs), dtype=np.bool_)
         for k, axis in ((k, self._model.states[k]) for k in self._rows):
             if axis.is_exact:
-                first, last = axis.positions(bounds[k])
-                misses = ~((first == last) & (bounds[k][1] - bounds[k][0] <= 2 * axis.guard))
+                misses = misses_a_value(axis, bounds[k])
                 bounds[k] = np.where(misses, np.nan, axis.wrapped(bounds[k]))
                 forbidden |= misses
         return pairs, bounds, forbidden
@@ -150,12 +150,3 @@ class HybridImager:
             elif k in bounds:
                 tubes[:, :, row] = bounds[k]
         return tubes
-
-
-def _nothing(states: int, pairs: int) -> Array:
-    return np.asarray(np.multiply.outer([np.inf, -np.inf], np.ones((states, pairs))))
-
-
-def _widen(hull: Array, pairs: Array, bounds: Array) -> None:
-    hull[0][:, pairs] = np.minimum(hull[0][:, pairs], bounds[0])
-    hull[1][:, pairs] = np.maximum(hull[1][:, pairs], bounds[1])

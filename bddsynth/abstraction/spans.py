@@ -63,3 +63,9 @@ def _round_the_axis(axis: StateAxis, start: Array, end: Array) -> tuple[Array, A
         np.where(whole, axis.size, end - start + 1),
     )
     return np.where(known, first, 0), np.where(known, count, 0)
+
+
+def misses_a_value(axis: StateAxis, bounds: Array) -> Array:
+    """Flags the bounds, shaped (2, pairs), that do not name just one value of an exact state."""
+    first, last = axis.positions(bounds)
+    return np.asarray(~((first == last) & (bounds[1] - bounds[0] <= 2 * axis.guard)))

@@ -124,7 +124,7 @@ class WayImager:
 
     def _by_pieces(self, values: dict[str, Bounds], pairs: int) -> Array:
         """The hull over the pieces that may take the way. It is empty if there are none."""
-        hull = np.multiply.outer([np.inf, -np.inf], np.ones((len(self.way.outputs), pairs)))
+        hull = empty_hull(len(self.way.outputs), pairs)
         count = _PIECES.get(len(self._cut), 1)
         # Neighbouring pieces share an edge, and the outer edges are the cell's own.
         edges = {name: np.linspace(*values[name], count + 1) for name in self._cut}
@@ -135,7 +135,14 @@ class WayImager:
             taking = np.flatnonzero(maybe != 0)
             if (is_undefined := np.isnan(maybe)).any():
                 maybe[is_undefined] = self._written(of_pairs(own, is_undefined))[1].sum(axis=0)
-            low, high = self._on(of_pairs(own, taking)) + 0 * maybe[taking]
-            hull[0][:, taking] = np.minimum(hull[0][:, taking], low)
-            hull[1][:, taking] = np.maximum(hull[1][:, taking], high)
+            widen(hull, taking, self._on(of_pairs(own, taking)) + 0 * maybe[taking])
         return hull
+
+
+def empty_hull(states: int, pairs: int) -> Array:
+    return np.asarray(np.multiply.outer([np.inf, -np.inf], np.ones((states, pairs))))
+
+
+def widen(hull: Array, pairs: Array, bounds: Array) -> None:
+    hull[0][:, pairs] = np.minimum(hull[0][:, pairs], bounds[0])
+    hull[1][:, pairs] = np.maximum(hull[1][:, pairs], bounds[1])

@@ -5,7 +5,7 @@ whether the plant's cell is in its target, and the table says what follows. Pyth
 follow that one table, and the leg is all that a controller has to remember of its goal.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..language.expression import Expr
+from ..language.expression import Expr, evaluate
 from ..logic.automata import MIXED, SETTLES, THEN, Automaton
 from ..logic.formulas import Node
+from ..logic.meaning import Word
 
 FORMULA = "goal.formula"
 NEXT, MARKS = range(2)  # What the table says.
@@ -38,6 +39,12 @@ class Formula:
     tree: Node
     regions: Mapping[str, Expr]  # By name.
     automaton: Automaton = field(compare=False)
+
+    def word(self, names: Sequence[str], states: Array) -> Word:
+        """The regions that each row of `states` lies in. `names` begins with its columns'."""
+        values = dict(zip(names, states.T, strict=False))
+        flags = evaluate(list(self.regions.values()), values) == 1
+        return Word(dict(zip(self.regions, flags, strict=True)), len(states))
 
 
 @dataclass(frozen=True)

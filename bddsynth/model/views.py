@@ -75,7 +75,7 @@ def move(model: Model, samples: int) -> Model:
 @_view
 def widened(model: Model) -> Model:
     """A disturbance puts each continuous input anywhere in the interval of its value."""
-    intervals, added = intervals_of(model), []
+    intervals = intervals_of(model)
     if not intervals:
         return model
     added = [Disturbance(f"{name} within its step", -1, 1) for name in intervals]

@@ -1,13 +1,13 @@
 """The safe set's conditions along a trace: each as a quantity between its limits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
-from ..language.expression import ONE, ZERO, Expr, evaluate, number, walk
+from ..language.expression import ONE, ZERO, Expr, conjuncts, evaluate, number, walk
 from ..language.rounding import rounding_slack
 from ..model.memory import CLOCK
 from ..model.problem import Model
@@ -65,7 +65,7 @@ def _compared(
     clocks = {model.states[own.axis].name for own in model.memory if own.kind == CLOCK}
     shown = {axis.name for axis in model.declared} | {axis.name for axis in model.inputs}
     found: dict[Expr, Curve] = {}
-    for part in _parts(condition):
+    for part in (own for own in reversed(conjuncts(condition)) if own.variables):
         if part.op not in ("le", "lt") or _is_negation(part, _margins(part, values)):
             return []
         quantity, limit = sorted(
@@ -88,16 +88,6 @@ def _sides(comparison: Expr) -> tuple[Expr, Expr]:
             if slack is rounding_slack(low, side):
                 return low, side
     return low, high
-
-
-def _parts(condition: Expr) -> Iterator[Expr]:
-    """Those that `and` joins."""
-    stack = [condition]
-    while stack:
-        if (part := stack.pop()).op == "min":
-            stack += part.args[::-1]
-        elif part.variables:
-            yield part
 
 
 def _least_margin(model: Model, words: str, own: list[Expr], values: Mapping[str, Array]) -> Curve:

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..language.expression import evaluate
 from ..logic.formulas import Node
 from ..logic.meaning import Word, holds
 from ..simulation.traces import Trace
@@ -22,9 +21,7 @@ def obligations(trace: Trace) -> Iterator[str]:
     formula, steps = trace.model.goal.formula, min(len(trace.time), _MOST_STEPS)
     if formula is None or steps < 2:
         return
-    values = dict(zip(trace.model.variables, trace.situations[:steps].T, strict=False))
-    flags = evaluate(list(formula.regions.values()), values) == 1
-    word = Word(dict(zip(formula.regions, flags, strict=True)), steps)
+    word = formula.word(trace.model.variables, trace.situations[:steps])
     rows = [
         html.row([own.text, _account(own, word, trace.time)]) for own in formula.tree.conjuncts()
     ]

@@ -55,9 +55,9 @@ def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter)
     started, model = time.perf_counter(), abstraction.model
     safe = safe_predicates(model, progress)
     found = solve_goal(abstraction, safe, progress)
-    for note in empty_regions(abstraction) if model.goal.formula else ():
-        warnings.warn(note, stacklevel=1)
     if model.goal.formula:
+        for note in empty_regions(abstraction):
+            warnings.warn(note, stacklevel=1)
         wins = found.legs and Controller(abstraction, found.encoding, tuple(found.legs)).has_a_start
         if not wins and (cause := conflict(abstraction)):
             raise NoControllerError(explain_conflict(abstraction, safe, cause))

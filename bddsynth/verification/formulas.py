@@ -11,7 +11,6 @@ import numpy as np
 
 from ..abstraction.labels import Labels, labels_of_goal
 from ..arrays import Array
-from ..language.expression import evaluate
 from ..logic.automata import FAILS, REACH
 from ..logic.meaning import Word, holds
 from ..model import grid
@@ -31,10 +30,8 @@ def plays_meet_it(controller: Controller) -> str | None:
     model, formula = controller.model, cast(Formula, controller.model.goal.formula)
     states, cells, lengths = _plays(controller)
     for play, length in enumerate(lengths.tolist()):
-        values = dict(zip(model.variables, states[:length, play].T, strict=False))
-        flags = evaluate(list(formula.regions.values()), values) == 1
-        regions, seen = dict(zip(formula.regions, flags, strict=True)), dict[bytes, int]()
-        words = [Word(regions, length)]
+        words = [formula.word(model.variables, states[:length, play])]
+        regions, seen = words[0].regions, dict[bytes, int]()
         for step, cell in enumerate(cells[:length, play]):
             if (loop := seen.get(cell.tobytes())) is not None and (
                 len(words) < 4 or step % 97 == 0
@@ -108,9 +105,8 @@ def _plays(controller: Controller) -> tuple[Array, Array, Array]:
             changing = random.random(_PLAYS) < 1 / (1 + np.arange(_PLAYS) ** 2 / 10)
             wishes[changing, k] = random.choice(axis.centres, int(changing.sum()))
         inputs = reader.nearest_inputs(cells, wishes[playing])
-        x, cells, inputs, playing = (
-            own[~np.isnan(inputs).any(axis=1)] for own in (x, cells, inputs, playing)
-        )
+        has_input = ~np.isnan(inputs).any(axis=1)
+        x, cells, inputs, playing = (own[has_input] for own in (x, cells, inputs, playing))
         if not len(playing):
             break
         signals = plant.random_signals(random, len(playing))
