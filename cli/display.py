@@ -19,6 +19,7 @@ _STEPS_OF_A_GAME = (
     "mean-payoff game",
     "expected cost",
     "rollouts",
+    "parts' games",
     "shortest paths",
 )
 #: Where lines go to a file: the seconds before a stage's first line, and between the others.

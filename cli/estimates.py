@@ -1,10 +1,11 @@
 """What `info` says of a model."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bddsynth.runtime.memory import readable
-from bddsynth.text import amount, duration, printable
+from bddsynth.text import amount, counted, duration, printable
 
 from .console import say
 from .tables import show_table
@@ -26,10 +27,29 @@ def show_estimate(facts: Mapping[str, Any]) -> None:
     say(f"Bound: {facts['bound']}. BDDs: {_PACKAGES[facts['bdd_package']]}.")
     for kind in ("costs", "scenarios"):
         say(f"{kind.capitalize()}: {', '.join(facts[kind]) or 'none'}")
+    if facts["parts"]:
+        say(f"Parts: {facts['parts']:,}, of {counted(facts['kinds_of_parts'], 'kind')}")
     _show_factors(facts["factors"])
     if facts["refusal"]:
         say(f"It cannot be run: {facts['refusal']}")
-        return
+    else:
+        _show_needs(facts)
+    if facts["proposed_parts"]:
+        _show_parts(facts["proposed_parts"])
+
+
+def _show_parts(parts: Mapping[str, Mapping[str, list[str]]]) -> None:
+    say("The whole game looks too large. To solve it part by part, add this to the model:")
+    say("[parts]")
+    for name, own in list(parts.items())[:_MOST_NAMES]:
+        key = name if name.isascii() else f'"{name}"'
+        lists = (f"{kind} = {json.dumps(names, ensure_ascii=False)}" for kind, names in own.items())
+        say(f"{key} = {{ {', '.join(lists)} }}")
+    if len(parts) > _MOST_NAMES:
+        say(f"# And {len(parts) - _MOST_NAMES:,} more. With --json, proposed_parts has them all.")
+
+
+def _show_needs(facts: Mapping[str, Any]) -> None:
     times, size = facts["seconds"], facts["bytes"]
     boxes, game = duration(times["abstraction"]), duration(times["safety"])
     say(f"Time: about {boxes} for the boxes, and roughly {game} for the game on BDDs.")
@@ -47,7 +67,8 @@ def show_estimate(facts: Mapping[str, Any]) -> None:
     say(
         f"The costs' games take about {readable(size['games_per_winning_pair'])} for each winning "
         f"pair: {readable(size['games_at_most'])} if every pair wins. They and the table formats "
-        f"are within reach{'' if fits else ' only if few enough pairs win'}."
+        f"{'of each part ' * bool(facts['parts'])}are within reach"
+        f"{'' if fits else ' only if few enough pairs win'}."
     )
 
 

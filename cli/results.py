@@ -12,6 +12,7 @@ from bddsynth.optimization import tuning
 from bddsynth.optimization.figures import criterion_of, mean_simulated, worst_guarantee
 from bddsynth.optimization.objectives import OBJECTIVES, criteria_for
 from bddsynth.policies.criterion import show_discount
+from bddsynth.policies.network_games import obstacle_to_costs
 from bddsynth.runs.run import count_reused
 from bddsynth.runs.summary import (
     by_cost,
@@ -44,7 +45,7 @@ def show_run(run: Run, found: Sequence[Implementation], tuned: bool) -> None:
     elif len({i.objective for i in found}) > 1 or tuned:
         _show_objectives(groups.values(), tuned)
     elif found:
-        _show_discounts(groups.values())
+        _show_discounts(groups.values(), by_parts=bool(controller.model.parts))
 
     say("")
     has_own_steps = bool(found) and controller.model.goal.has_totals  # Each implementation has.
@@ -80,7 +81,7 @@ def _show_next(run: Run, chosen: Sequence[Implementation]) -> None:
         if run.best(best.cost) is not best:
             words += ["--objective", best.objective]
             words += [] if best.discount is None else ["--discount", show_discount(best.discount)]
-    elif run.controller.model.costs and not (run.skipped or run.controller.listing.obstacle()):
+    elif run.controller.model.costs and not (run.skipped or obstacle_to_costs(run.controller)):
         words = ["optimize", str(run.folder)]
     say("", label="Next:", style="bold")
     for command in (["verify", str(run.folder)], words):
@@ -147,7 +148,7 @@ def _show_objectives(groups: Iterable[Sequence[Implementation]], tuned: bool) ->
     show_table(headings, rows, labels=2)
 
 
-def _show_discounts(groups: Iterable[Sequence[Implementation]]) -> None:
+def _show_discounts(groups: Iterable[Sequence[Implementation]], *, by_parts: bool) -> None:
     """A row for each cost and scenario, and a column for each discount."""
     rows, settled, discounts = list[list[str | Text]](), True, []
     guarantees: dict[bool, list[str]] = {True: [], False: []}  # By whether they are ν.
@@ -170,11 +171,12 @@ def _show_discounts(groups: Iterable[Sequence[Implementation]]) -> None:
     show_in_parts(["cost", "scenario", *discounts], rows, 2)
     tell("* best for the scenario" + ("" if settled else "; ~ the average has not settled"))
     if guarantees[True]:
-        tell(f"The lowest guarantee, ν: {', '.join(guarantees[True])}.")
+        name = "the sum of the parts' ν" if by_parts else "ν"
+        tell(f"The lowest guarantee, {name}: {', '.join(guarantees[True])}.")
     if guarantees[False]:
         tell(
             f"The lowest guarantee among these: {', '.join(guarantees[False])}. "
-            "The objective guarded gives the lowest that is possible."
+            f"The objective guarded gives the lowest that is possible{' by parts' * by_parts}."
         )
 
 

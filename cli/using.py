@@ -145,6 +145,10 @@ def export(
     ] = None,
     discount: options.OneDiscount = None,
     objective: options.OneObjective = None,
+    part: Annotated[
+        str | None,
+        Option(metavar="NAME", help="One of the model's parts, for a device of its own."),
+    ] = None,
     numbers: Annotated[
         str, Option(metavar="KIND", help="For c: double, single or integer.")
     ] = "double",
@@ -165,6 +169,7 @@ def export(
         saved = options.open_for_use(folder, display)
         policy = _optional_policy(saved, cost, discount, objective, display)
         subject = policy or saved.controller
+        subject = subject if part is None else subject.part(part)
         target = _target(saved, out)
         written = bddsynth.write_export(subject, format, target, numbers=numbers, scales=scales)
         display.close()
@@ -174,9 +179,11 @@ def export(
                 {"format": format, "files": files, "size": written.size, "claim": proved}
                 | ({"numbers": numbers, "rounding": written.rounding} if format == "c" else {})
                 | (_named(policy) if policy else {})
+                | ({} if part is None else {"part": part})
             )
         else:
-            say(_title(policy) if policy else "The safety controller")
+            title = _title(policy) if policy else "The safety controller"
+            say(title if part is None else f"{title}, part {part}")
             say(f"Wrote {' and '.join(files)} ({written.size})")
             tell(proved)
             if needs := [f"{upper_figure(x)} for {n}" for n, x in written.rounding.items() if x]:

@@ -25,7 +25,7 @@ from rich.console import Console
 from rich.table import Table
 
 import bddsynth
-from bddsynth.abstraction.build import abstract
+from bddsynth.abstraction.by_parts import abstract_by_parts
 from bddsynth.games.discounted import solve_discounted
 from bddsynth.model import grid
 from bddsynth.policies.cost_games import CostGames
@@ -135,7 +135,7 @@ def measure_model(case: Case) -> None:
     warnings.simplefilter("ignore")
     model = bddsynth.load_model(case.source, overrides=case.overrides)
     with measured("abstraction") as row:
-        abstraction = abstract(model)
+        abstraction = abstract_by_parts(model)
         row["size"] = f"{model.cell_count * model.input_count:,} pairs"
     controller = None
     with measured("safety") as row:

@@ -69,7 +69,8 @@ def _after_the_start(model: Model, progress: Reporter) -> dict[str, Predicate]:
     if model.between_samples:
         # The way includes its end, under the pair's input. So it covers a sample beyond an exit
         # too. But what is exact or measured changes at that instant.
-        conditions, has_exits = _conditions(model), model.is_hybrid or model.discrete
+        conditions = _conditions(model)
+        has_exits = model.is_hybrid or model.discrete or model.may_end
     else:
         read = (own for own in model.declared if own.name in model.assumed and not model.discrete)
         conditions, has_exits = _ranges(model, read), True

@@ -21,6 +21,8 @@ case is asked only of the pairs that may leave, in one predicate for each other 
 Where a condition spans several factors and their joint grid is large, the second case is proved on
 the hull of the box, and not cell by cell. That may prove less, so it too is asked only of the pairs
 that may leave.
+
+A part cannot see whether another may leave. So with parts, the second case is asked of every pair.
 """
 
 import math
@@ -77,11 +79,11 @@ class _Span(NamedTuple):
 
 def exit_predicates(model: Model, progress: Reporter = silent) -> dict[str, Predicate]:
     """The boxes of the factors concerned are computed anew, since saved ones end with the grid."""
-    duties = list(_duties(model)) if model.has_exit else []
+    duties = list(_duties(model)) if model.has_exit or model.may_end else []
     if not duties:
         return {}
     watched = {state for duty in duties for state in duty.watched}
-    if any(duty.condition is not None for duty in duties):
+    if not model.may_end and any(duty.condition is not None for duty in duties):
         watched.update(_exits(model))
     factors = [factor for factor in find_factors(model) if watched.intersection(factor.writes)]
     boxes = uncut_boxes(model, factors, progress)
@@ -98,7 +100,7 @@ def _duties(model: Model) -> Iterator[_Duty]:
     exits = set(_exits(model))
     at_samples = cell_predicates(model)
     for k, state in enumerate(model.states):
-        if state.name in model.safe_ranges and len(exits) > (k in exits):
+        if state.name in model.safe_ranges and (model.may_end or len(exits) > (k in exits)):
             key = f"safe.{state.name}"
             yield _Duty(f"{key} beyond an exit", (k,), (), None, at_samples[key])
     for key, condition in model.safe_conditions.items():
@@ -110,11 +112,11 @@ def _duties(model: Model) -> Iterator[_Duty]:
             if not states:  # It holds for the pair's input already.
                 continue
             others = sorted(exits.difference(states))
-            cells = surely(model, part, name) if others else None
+            cells = surely(model, part, name) if others or model.may_end else None
             beyond = part if exits.intersection(states) else None
-            if not inputs:
-                within = part if others else None
-                yield _Duty(f"{name} beyond an exit", states, (), beyond, cells, None, within)
+            if not inputs or model.may_end:
+                within = None if cells is None else part
+                yield _Duty(f"{name} beyond an exit", states, inputs, beyond, cells, None, within)
                 continue
             if beyond is not None:
                 yield _Duty(f"{name} beyond an exit", states, inputs, beyond, None)
@@ -157,9 +159,11 @@ def _by_circuits(model: Model, duty: _Duty, writers: Mapping[int, FactorBoxes]) 
                 parts.append(any_of([stays, circuit_of(model, duty.beyond, whole | {k: past})]))
     if duty.on_grid is not None:
         assert duty.condition is not None  # A safe range reads one factor.
-        others = [k for k in _exits(model) if k not in whole and duty.if_leaving in (None, k)]
-        remains = all_of([stays for k in others for stays, _ in passing(k)])
-        parts.append(any_of([remains, circuit_of(model, duty.condition, whole)]))
+        holds = circuit_of(model, duty.condition, whole)
+        if not model.may_end:
+            others = [k for k in _exits(model) if k not in whole and duty.if_leaving in (None, k)]
+            holds = any_of([all_of([stays for k in others for stays, _ in passing(k)]), holds])
+        parts.append(holds)
     return all_of(parts)
 
 

@@ -78,11 +78,16 @@ def find_factors(model: Model) -> list[Factor]:
     shifting = {state for state in range(n) if only_shifts(model, state)}
     gridded = cache(lambda axes: axes - shifting)
     reads = [gridded(influences(model, state)) for state in range(n)]
-    for together in _with_a_common_choice(model):
+    for together in (own for all_ in _with_a_common_choice(model) for own in _by_part(model, all_)):
         joint = frozenset().union(*(reads[state] for state in together))
         if size_of(model, joint) <= _MOST_JOINED:
-            reads = [joint if state in together else own for state, own in enumerate(reads)]
-    groups = under_largest(reads)
+            for state in together:
+                reads[state] = joint
+    groups = [
+        (axes, [states[k] for k in members])
+        for states in _by_part(model, range(n))
+        for axes, members in under_largest([reads[state] for state in states]).items()
+    ]
     factors = [
         Factor(
             tuple(sorted(writes)),
@@ -90,9 +95,18 @@ def find_factors(model: Model) -> list[Factor]:
             tuple(sorted(axis for axis in axes if axis >= n)),
             tuple(sorted(shifting.intersection(writes))),
         )
-        for axes, writes in groups.items()
+        for axes, writes in groups
     ]
     return sorted(factors, key=lambda factor: factor.writes)
+
+
+def _by_part(model: Model, states: Iterable[int]) -> Iterable[list[int]]:
+    """No factor writes the states of two parts. An axis that they share is on its own."""
+    groups: dict[str | int | None, list[int]] = {}
+    for state in states:
+        part = model.owners.get(model.states[state].name, state) if model.owners else None
+        groups.setdefault(part, []).append(state)
+    return groups.values()
 
 
 def _with_a_common_choice(model: Model) -> list[set[int]]:

@@ -1,6 +1,7 @@
 """What differs between the kinds of C export: their templates, lookups and data."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,7 @@ from ..synthesis import choices
 from ..synthesis.choices import Stages
 from ..synthesis.controller import Controller
 from .c_body import Body
-from .c_lookup import (
-    c_array,
-    lookup_of_entries,
-    lookup_of_set,
-    unsigned_array,
-    unsigned_size,
-)
+from .c_lookup import c_array, lookup_of_entries, lookup_of_set
 from .c_memory import add_memory, has_memory
 
 _PLAIN_CHOICE = {"lookup": "choose(index)", "choice": "        *input = leaf - 1;"}
@@ -68,7 +63,7 @@ def has_numbers(model: Model) -> bool:
 
 
 def body_of_controller(controller: Controller) -> Body:
-    body, model, n = _begun(controller), controller.model, len(controller.model.states)
+    body, model, n = begun(controller), controller.model, len(controller.model.states)
     moves, axes = _moves(controller), controller.encoding.of_first(len(model.axes))
     encoding, diagram = stacked(axes, moves, n)
     body.add_lookup(lookup := lookup_of_set("is_safe", encoding, diagram))
@@ -121,7 +116,7 @@ def _search_width(controller: Controller) -> int:
 
 
 def body_of_policy(policy: Policy) -> Body:
-    body, rule = _begun(policy.controller), rule_of(policy)
+    body, rule = begun(policy.controller), rule_of(policy)
     body.data += f"\n#define CHOICES {policy.controller.model.input_count}UL"
     body.templates.append("numbers.c")
     remembers = int(rule.inputs.shape[1] > 1)
@@ -154,8 +149,8 @@ def _add_way_back(body: Body, rule: Rule) -> None:
     body.templates.append("way_back.c")
 
 
-def _begun(controller: Controller) -> Body:
-    """With the grid and the memory."""
+def begun(controller: Controller, credits: int = 0) -> Body:
+    """With the grid and the memory. A network may keep so many `credits` there."""
     body, axes = Body(controller, ["locate.c"]), controller.model.axes
     body.data = c_array("uint32_t", "sizes", (str(axis.size) for axis in axes))
     body.size = 4 * len(axes)
@@ -163,23 +158,42 @@ def _begun(controller: Controller) -> Body:
     recovers = "0" if controller.way_back is None else "((leg) == 0)" if model.goal.ends else "1"
     body.data += f"#define MAY_RECOVER(leg) ((void)(leg), {recovers})\n"
     body.data += f"#define IS_CONTINUOUS {int(any(a.continuous for a in model.inputs))}\n"
-    add_memory(body)
+    add_memory(body, credits)
     return body
 
 
-def _add_credit(body: Body, rule: Rule) -> Array:
-    """A leaf stands for an input and what choosing it earns. Returns the leaves of both tables."""
-    amounts, amount = np.unique(rule.earnings.ravel(), return_inverse=True)
+class Credit(NamedTuple):
+    """A leaf stands for an input and what choosing it earns."""
+
+    leaves: Array  # Shaped as the rule's inputs, with -1 where that has none.
+    inputs: Array  # Of each leaf, as are the next two.
+    earnings: Array
+    units: list[int]  # The earnings in whole units, rounded down.
+    most: int  # Units.
+
+
+def credit_of(rule: Rule) -> Credit:
+    """A rule without a credit earns nothing."""
+    earned = rule.earnings if rule.has_credit else np.zeros(rule.inputs.shape)
+    amounts, amount = np.unique(earned.ravel(), return_inverse=True)
     distinct, leaves = np.unique(amount << 16 | rule.inputs.ravel().clip(0), return_inverse=True)
     inputs, earnings = distinct & 0xFFFF, amounts[distinct >> 16]
     unit = 2.0 ** (math.frexp(max(rule.most_credit, np.abs(earnings).max()))[1] - 52)
-    body.data += unsigned_array("leaf_inputs", inputs)
-    body.data += c_array("int64_t", "leaf_units", (str(math.floor(e / unit)) for e in earnings))
-    body.data += f"#define MOST_UNITS {math.floor(rule.most_credit / unit)}LL\n"
-    body.size += len(distinct) * (8 + unsigned_size(int(inputs.max())))
+    leaves = np.where(rule.inputs < 0, -1, leaves.reshape(rule.inputs.shape))
+    units = [math.floor(own / unit) for own in earnings]
+    return Credit(leaves, inputs, earnings, units, math.floor(rule.most_credit / unit))
+
+
+def _add_credit(body: Body, rule: Rule) -> Array:
+    """Returns the leaves of both tables."""
+    leaves, inputs, earnings, units, most = credit_of(rule)
+    body.add_unsigned("leaf_inputs", inputs)
+    body.data += c_array("int64_t", "leaf_units", map(str, units))
+    body.data += f"#define MOST_UNITS {most}LL\n"
+    body.size += 8 * len(units)
     if not has_memory(body.controller.model):
         body.doubles = f"#define MOST_CREDIT {rule.most_credit!r}\n"
         body.doubles += c_array("double", "leaf_earnings", map(repr, earnings.tolist()))
         body.doubles_size = 8 * len(earnings)
     body.templates.append("credit.c")
-    return np.where(rule.inputs < 0, -1, leaves.reshape(rule.inputs.shape))
+    return leaves

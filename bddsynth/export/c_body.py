@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..arrays import Array
 from ..synthesis.controller import Controller
-from .c_lookup import Lookup, lookup_of_entries, unsigned_array, unsigned_size
+from .c_lookup import Lookup, lookup_of_table, unsigned_array, unsigned_size
 
 
 @dataclass
@@ -25,10 +23,7 @@ class Body:
         self.kinds.append(lookup.kind)
 
     def add_table(self, name: str, leaves: Array) -> None:
-        """`leaves` is shaped (keys, rows), with 0 for none."""
-        numbers, rows = np.nonzero(leaves)
-        entries = self.controller.listing.pairs.cells[rows], numbers, leaves[numbers, rows]
-        self.add_lookup(lookup_of_entries(name, self.controller, *entries, len(leaves)))
+        self.add_lookup(lookup_of_table(name, self.controller, leaves))
 
     def add_unsigned(self, name: str, values: Array) -> None:
         self.data += unsigned_array(name, values)

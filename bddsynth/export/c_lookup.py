@@ -60,6 +60,13 @@ def lookup_of_entries(
     return _diagram(name, diagram, encoding)
 
 
+def lookup_of_table(name: str, controller: Controller, leaves: Array) -> Lookup:
+    """`leaves` is shaped (keys, rows), with 0 for none."""
+    numbers, rows = np.nonzero(leaves)
+    entries = controller.listing.pairs.cells[rows], numbers, leaves[numbers, rows]
+    return lookup_of_entries(name, controller, *entries, len(leaves))
+
+
 def c_array(kind: str, name: str, items: Iterable[str]) -> str:
     """C must read it with ``FETCH(name, i)``: on AVR, ``name[i]`` reads from RAM."""
     words = list(items) or ["0"]  # C has no empty arrays.

@@ -38,6 +38,12 @@ _HELD = """
 _LAST = """
     int has_last;
     ${name}_number last[${NAME}_INPUTS]; /* The input that was handed out. */"""
+_CREDITS = """
+    int64_t credits[{count}]; /* In a network, those of the parts. */"""
+_NO_CREDITS = """
+    for (int k = 0; k < {count}; ++k) {{
+        memory->credits[k] = 0;
+    }}"""
 _IS_UNMOVED = """
     remember(index, &copy);
     read_cell(index, ${NAME}_OK, &copy);
@@ -56,7 +62,7 @@ def has_slew(model: Model) -> bool:
     return any(math.isfinite(axis.slew) for axis in model.inputs)
 
 
-def add_memory(body: Body) -> None:
+def add_memory(body: Body, credits: int) -> None:
     model = body.controller.model
     gaps = {"kept": _KEPT.format(count=len(model.memory)), "fresh": _FRESH}
     gaps |= {"recall": _RECALL, "is_unmoved": _IS_UNMOVED}
@@ -68,9 +74,12 @@ def add_memory(body: Body) -> None:
     ):
         gaps["kept"] += fields * is_needed
         gaps["fresh"] += f"\n    memory->{first} = 0;" * is_needed
+    if credits:
+        gaps["kept"] += _CREDITS.format(count=credits)
+        gaps["fresh"] += _NO_CREDITS.format(count=credits)
     body.fields |= gaps | {"is_holding": "memory->rest" if model.hold > 1 else "0"}
     body.data += f"#define HAS_SLEW {int(has_slew(model))}\n"
-    if has_memory(model):
+    if has_memory(model) or credits:
         _add_automaton(body)
     if model.memory:
         _add_kept(body)

@@ -11,11 +11,14 @@ from string import Template
 from ..errors import InputError, unknown
 from ..model.grid import Axis, ExactAxis, InputAxis, labels_of
 from ..model.problem import Model
+from ..policies.network_policy import NetworkPolicy
 from ..policies.policy import Policy, solution_of
 from ..runtime.files import SIGNATURE, write_text
 from ..text import printable
 from .c_bodies import body_of_controller, body_of_policy, has_numbers
+from .c_body import Body
 from .c_integers import integers
+from .c_network import body_of_network
 from .c_numbers import DOUBLE, INTEGER, KINDS, SINGLE, SPANS, Numbers, doubles, singles
 from .c_rounding import about_numbers, about_sides, unproved
 from .c_rulers import rulers, sides
@@ -48,7 +51,7 @@ def write_c(
     prefix = re.sub(r"^(?![A-Za-z])", "c_", re.sub(r"[^A-Za-z0-9]+", "_", stem))
     model = controller_of(subject).model
     numbers, has_shield = _numbers(model, kind, scales), not isinstance(subject, Policy)
-    body = body_of_policy(subject) if isinstance(subject, Policy) else body_of_controller(subject)
+    body = _body(subject)
     fields = {
         "name": prefix,
         "NAME": prefix.upper(),
@@ -92,6 +95,12 @@ def write_c(
         warnings.warn(note, stacklevel=1)
     rounding = dict(zip(labels_of(model.observed), chosen.rounding, strict=True))
     return paths, f"{kinds}: {size:,} bytes of constant data", rounding
+
+
+def _body(subject: Subject) -> Body:
+    if isinstance(subject, NetworkPolicy):
+        return body_of_network(subject)
+    return body_of_policy(subject) if isinstance(subject, Policy) else body_of_controller(subject)
 
 
 def _numbers(model: Model, kind: str, scales: Mapping[str, float]) -> dict[str, Numbers | str]:

@@ -1,12 +1,14 @@
 """The export formats, by name."""
 
 import re
+import shlex
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError, unknown
+from ..policies.network_policy import NetworkPolicy
 from ..runtime.files import PathLike
 from ..synthesis.controller import checked
 from .bdd_file import write_dddmp
@@ -82,6 +84,11 @@ def write_export(
     if format == "c":
         return Exported(*write_c(subject, path, numbers, scales or {}))
     model = controller_of(subject).model
+    if isinstance(subject, NetworkPolicy):
+        raise InputError(
+            f"the format {format} holds one table, but each part has its own. Use the format c, "
+            f"or export a part alone, as with --part {shlex.quote(model.parts[0])}"
+        )
     if model.progress is not None and model.states[model.progress].size > 1 and format != "npz":
         raise InputError(f"the format {format} cannot hold a formula's automaton; use c or npz")
     written = _WRITERS[format](subject, path)

@@ -71,8 +71,17 @@ Judge = Callable[[Expr, Sequence[Axis]], Array]
 
 
 def resolve(model: Model, pairs: Pairs, name: str) -> Expr:
-    """A cost as one expression. Each part of a combination is divided by its maximum."""
+    """A cost as one expression."""
+    return combined(model, name, partial(largest, model, pairs))
+
+
+def combined(model: Model, name: str, maximum: Callable[[str, Expr], float]) -> Expr:
+    """Each cost of a combination is divided by its maximum, or by 1 if that is not positive."""
     known: dict[str, Expr] = {}
+
+    def divisor(name: str) -> float:
+        most = maximum(name, expression(name))
+        return most if most > _NOTHING else 1.0
 
     def expression(name: str) -> Expr:
         cost = model.cost(name)
@@ -80,8 +89,7 @@ def resolve(model: Model, pairs: Pairs, name: str) -> Expr:
             return cost
         if name not in known:
             known[name] = total(
-                weight / _divisor(model, pairs, part, expression(part)) * expression(part)
-                for part, weight in cost.weights.items()
+                weight / divisor(part) * expression(part) for part, weight in cost.weights.items()
             )
         return known[name]
 
@@ -211,8 +219,8 @@ def _terms(cost: Expr) -> Iterator[Expr]:
             yield node
 
 
-def _divisor(model: Model, pairs: Pairs, name: str, cost: Expr) -> float:
-    """The cost's maximum over the winning cells and all inputs, or 1 if that is not positive."""
+def largest(model: Model, pairs: Pairs, name: str, cost: Expr) -> float:
+    """The cost's maximum over the winning cells and all inputs."""
     # Only the axes that the cost reads matter, so one winning cell stands for all its likes.
     states = [axis for axis in axes_in(model, [cost]) if axis < len(model.states)]
     numbers = model.numbers_on(states, cells=pairs.cells)
@@ -221,5 +229,5 @@ def _divisor(model: Model, pairs: Pairs, name: str, cost: Expr) -> float:
     inputs = np.arange(model.input_count)
     every = Pairs.of(np.repeat(cells, len(inputs)), np.tile(inputs, len(cells)))
     table = _of_one_sample(model, every, name, cost, upper_bounds)
-    largest = (table.pair + table.change.max(axis=2)[table.kind[every.rows], every.inputs]).max()
-    return float(largest) if largest > _NOTHING else 1.0
+    changes = table.change.max(axis=2)[table.kind[every.rows], every.inputs]
+    return float((table.pair + changes).max())

@@ -74,6 +74,12 @@ class Expr:
     def __pow__(self, other: Expr | float) -> Expr:
         return apply("pow", self, other)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process builds it anew, from a flat list, and so shares it with its own."""
+        places = {node: k for k, node in enumerate(walk([self]))}
+        steps = [(n.op, [places[a] for a in n.args], n.value, n.name, n.table) for n in places]
+        return _built, (steps,)
+
     __radd__ = __add__
     __rmul__ = __mul__
 
@@ -96,6 +102,13 @@ def _node(op: str, args: tuple[Expr, ...] = (), value: float = 0.0, name: str = 
     return node
 
 
+def _built(steps: list[tuple[str, list[int], float, str, Table | None]]) -> Expr:
+    nodes: list[Expr] = []
+    for op, args, value, name, _ in steps:
+        nodes.append(apply(op, *(nodes[k] for k in args)) if args else _node(op, (), value, name))
+    return nodes[-1]
+
+
 def number(value: float) -> Expr:
     return _node("number", value=float(value))
 
@@ -107,8 +120,8 @@ def variable(name: str) -> Expr:
 ZERO, ONE = number(0), number(1)
 
 
-def apply(op: str, *operands: Expr | float) -> Expr:
-    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
+def apply(op: str, *given: Expr | float) -> Expr:
+    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in given)
     if op in ("add", "mul"):
         args = tuple(sorted(args, key=lambda arg: arg.serial))  # ZERO and ONE come first.
     return _simpler(op, args) or _node(op, args)
@@ -160,21 +173,26 @@ def dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
     )
 
 
-def fold(op: str, operands: Iterable[Expr]) -> Expr:
+def fold(op: str, given: Iterable[Expr]) -> Expr:
     """Join one or more expressions with a binary operation."""
-    return reduce(lambda a, b: apply(op, a, b), operands)
+    return reduce(lambda a, b: apply(op, a, b), given)
 
 
-def conjuncts(condition: Expr) -> list[Expr]:
-    """The conditions that `and` joins."""
-    parts, stack = [], [condition]
+def operands(expression: Expr, op: str) -> list[Expr]:
+    """What `fold` would join to give it, in some order."""
+    parts, stack = [], [expression]
     while stack:
         part = stack.pop()
-        if part.op == "min":
+        if part.op == op:
             stack += part.args
         else:
             parts.append(part)
     return parts
+
+
+def conjuncts(condition: Expr) -> list[Expr]:
+    """The conditions that `and` joins."""
+    return operands(condition, "min")
 
 
 def walk(roots: Iterable[Expr]) -> list[Expr]:

@@ -60,6 +60,9 @@ class Table:
 
         return at()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shared, (self.points, self.kinds, self.values, self.low, self.high)
+
     def slope(self, axis: int) -> Table:
         """The derivative along an axis of straight lines. Beyond the ends it is 0."""
         if axis not in self._slopes:

@@ -3,7 +3,7 @@
 import copy
 import copyreg
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from ..language.parser import Scope
@@ -129,8 +129,19 @@ def _made_again(document: Mapping[str, Any], views: tuple[tuple[Any, ...], ...])
     return model
 
 
-# A model travels to a worker as its tables, since expressions are shared within one process only.
-copyreg.pickle(Model, lambda model: (_made_again, (model.document, model.views)))
+def _from_entries(entries: dict[str, Any]) -> Model:
+    return Model(**entries)
+
+
+def _packed(model: Model) -> tuple[Any, ...]:
+    """A model travels to a worker as its tables. A part has none that are its own."""
+    if model.part is None:
+        return _made_again, (model.document, model.views)
+    entries = {own.name: getattr(model, own.name) for own in fields(model)}
+    return _from_entries, (entries | {"document": {}},)
+
+
+copyreg.pickle(Model, _packed)
 
 
 def read_names(root: Entry) -> tuple[Scope, tuple[InputAxis, ...]]:

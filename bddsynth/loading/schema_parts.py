@@ -1,26 +1,27 @@
 """Reading `parts`, and what each part may assume of the others."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from ..errors import unknown
-from ..language.expression import ZERO, conjuncts
+from ..language.expression import ZERO, Expr, conjuncts, fold, operands, total
 from ..model.grid import Axis, StateAxis
-from ..model.problem import Model
+from ..model.problem import Combination, Model
+from ..model.shares import owners_in, shares_of, with_previous
 from .entry import Entry
 
 
 def with_parts(model: Model, entry: Entry) -> Model:
     if not entry.table():
         return model
-    if obstacle := _obstacle(model):
+    if obstacle := obstacle_to_parts(model):
         raise entry.error(f"cannot go with {obstacle}")
     owners = _owners(model, entry)
     for own in model.memory:
         if own.input is not None:
             owners[model.states[own.axis].name] = owners[model.inputs[own.input].name]
-    _check_conditions(model, owners, entry)
+    conditions = dict(_conditions(model, owners, entry))
     foreign = {
         name
         for state, rate in zip(model.declared, model.dynamics, strict=False)
@@ -28,10 +29,18 @@ def with_parts(model: Model, entry: Entry) -> Model:
         if owners.get(name, owners[state.name]) != owners[state.name]
     }
     assumed = {own.name: _range(model, own, entry) for own in model.axes if own.name in foreign}
-    return replace(model, owners=owners, assumed=assumed)
+    model = replace(
+        model, owners=owners, assumed=assumed, safe_conditions=conditions, may_end=model.has_exit
+    )
+    return replace(model, costs={name: _cost(model, name) for name in model.costs})
 
 
-def _obstacle(model: Model) -> str | None:
+def counts_switches(model: Model, cost: str) -> bool:
+    written = model.document.get("costs", {}).get(cost)
+    return isinstance(written, Mapping) and written["kind"] == "switches"
+
+
+def obstacle_to_parts(model: Model) -> str | None:
     if model.goal.kind != "stay":
         return "a [goal]: parts are for staying safe. Remove one of the two."
     if model.growth_bound is not None:
@@ -48,6 +57,8 @@ def _owners(model: Model, entry: Entry) -> dict[str, str]:
     }
     owners: dict[str, str] = {}
     for part, tables in entry.table().items():
+        if not tables.fields(["states"], ["inputs"])["states"].items():
+            raise tables.error("has no state; a part needs at least one")
         for kind, names in tables.fields(["states"], ["inputs"]).items():
             for item in names.items():
                 if (name := item.name(item.text())) not in kinds[kind]:
@@ -60,8 +71,12 @@ def _owners(model: Model, entry: Entry) -> dict[str, str]:
     return owners
 
 
-def _check_conditions(model: Model, owners: Mapping[str, str], entry: Entry) -> None:
+def _conditions(
+    model: Model, owners: Mapping[str, str], entry: Entry
+) -> Iterator[tuple[str, Expr]]:
+    """An `and` of conditions on several parts becomes one condition for each."""
     for key, condition in model.safe_conditions.items():
+        by_part: dict[str, list[Expr]] = {}
         for own in conjuncts(condition):
             parts = sorted({owners[name] for name in own.variables if name in owners})
             if len(parts) > 1:
@@ -69,6 +84,25 @@ def _check_conditions(model: Model, owners: Mapping[str, str], entry: Entry) -> 
                     f"{key} ties {parts[0]!r} to {parts[1]!r}, but each part keeps its own safe "
                     "set. Join those parts, or split the condition."
                 )
+            by_part.setdefault(parts[0] if parts else next(iter(owners.values())), []).append(own)
+        if len(by_part) == 1:
+            yield key, condition
+        else:
+            yield from ((f"{key} (in {part})", fold("min", own)) for part, own in by_part.items())
+
+
+def _cost(model: Model, name: str) -> Expr | Combination:
+    """Refuses one that has no shares. Of `switches`, each part pays for its own."""
+    cost = model.costs[name]
+    if isinstance(cost, Combination):
+        return cost
+    if counts_switches(model, name):
+        owners, by_part = with_previous(model, model.owners), dict[tuple[str, ...], list[Expr]]()
+        for changed in operands(cost, "max"):
+            by_part.setdefault(tuple(owners_in(owners, changed)), []).append(changed)
+        return total(fold("max", own) for own in by_part.values())
+    shares_of(model, name, cost)
+    return cost
 
 
 def _range(model: Model, axis: Axis, entry: Entry) -> tuple[float, float]:

@@ -19,6 +19,12 @@ def claim(model: Model, most_steps: int | None = None, way_back: int | None = No
         ]
     elif model.goal.regions:
         sentences += _of_goal(model, within)
+    if model.part is not None:
+        sentences.append(
+            "This is one part of a network. It counts on every other part to start in its own "
+            "winning set, and to apply only inputs that its own controller allows."
+        )
+        sentences += ["The claim ends if another part leaves through an exit."] * model.may_end
     if model.hold > 1:
         how = "for" if len(model.durations) == 1 else "for up to"
         sentences.append(f"An input is held {how} {model.hold:,} steps.")

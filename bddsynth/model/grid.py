@@ -323,3 +323,11 @@ def index_of(axes: Sequence[Axis], number: int) -> list[int]:
         number, own = divmod(number, axis.size)
         index.append(own)
     return index
+
+
+def number_of(axes: Sequence[Axis], index: Sequence[int]) -> int:
+    """The inverse of `index_of`."""
+    number = 0
+    for axis, own in zip(reversed(axes), reversed(index), strict=True):
+        number = number * axis.size + int(own)
+    return number

@@ -39,6 +39,7 @@ class Disturbance:
     unit: str = ""
     ends: tuple[Expr, Expr] | None = None  # Of a range that depends on states and inputs.
     values: tuple[float, ...] = ()  # If any, it takes one of these for the period. Ascending.
+    stands_for: str = field(default="", compare=False)  # A state or an input of another part.
 
     def nearest(self, wanted: Any) -> Any:
         """The nearest that it can be, for numbers in its range."""
@@ -104,6 +105,8 @@ class Model:
         by the disturbances that are measured, and then by what the controller remembers.
     costs, scenarios : mapping
         Keyed by name.
+    parts : tuple of str
+        The names in `[parts]`, if any.
     """
 
     name: str
@@ -133,6 +136,9 @@ class Model:
     owners: Mapping[str, str] = field(default_factory=dict)
     #: and for those that another part reads, the range that it counts on.
     assumed: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    #: Whether a part may leave through an exit. That ends the claim of all.
+    may_end: bool = field(default=False, compare=False)
+    part: str | None = field(default=None, compare=False)  # If it is one part of a network, which.
     # The rest is for `model.views`.
     span: int = 1  # The samples in one step.
     origin: "Model | None" = field(default=None, compare=False)  # If a duration was added to it.
@@ -146,6 +152,10 @@ class Model:
     @property
     def hold(self) -> int:
         return self.durations[-1]
+
+    @cached_property
+    def parts(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.owners.values())) if self.part is None else ()
 
     @cached_property
     def observed(self) -> tuple[StateAxis, ...]:

@@ -98,7 +98,8 @@ def apart(model: Model) -> Model:
     if not model.owners:
         return model
     added = {
-        name: Disturbance(f"{name} in another part", *own) for name, own in model.assumed.items()
+        name: Disturbance(f"{name} in another part", *own, stands_for=name)
+        for name, own in model.assumed.items()
     }
 
     exact = {state.name for state in model.states if state.is_exact}
@@ -122,7 +123,7 @@ def apart(model: Model) -> Model:
     dynamics = tuple(map(cut, (state.name for state in model.states), model.dynamics))
     updates = {name: cut(name, own) for name, own in model.updates.items()}
     disturbances = (*model.disturbances, *added.values())
-    return replace(model, owners={}, disturbances=disturbances, dynamics=dynamics, updates=updates)
+    return replace(model, disturbances=disturbances, dynamics=dynamics, updates=updates)
 
 
 @_view

@@ -1,11 +1,13 @@
 """The true plant over one sampling period, compiled. No proof rests on this."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
 from ..language.calculus import jacobian
-from ..language.expression import Expr, evaluate, variable
+from ..language.expression import Expr, apply, evaluate, total, variable
 from ..model import grid
 from ..model.problem import SAMPLED, TIME, Model
 from ..model.signals import signal_limits
@@ -29,6 +31,7 @@ __all__ = [
 
 MAX_SUBSTEPS = 4096
 _FEWEST_IMPLICIT = 16
+_MOST_DENSE = 64  # States for which eigenvalues are computed.
 _STABLE = 2.5  # The largest step times eigenvalue that the Runge-Kutta method is trusted with.
 
 
@@ -107,9 +110,21 @@ def is_unstable(model: Model, states: Array, inputs: Array, step: float) -> Arra
     n, names = len(model.states), [axis.name for axis in model.axes]
     values = dict(zip(names, [*states.T, *inputs.T], strict=True))
     values |= {d.name: d.middle for d in model.disturbances}
+    if n > _MOST_DENSE:
+        return np.asarray(_largest_row_sum(model, values) * step > _STABLE)
     slopes = evaluate([s for row in jacobian(model.dynamics, names[:n]) for s in row], values)
     matrices = np.nan_to_num(slopes, posinf=0, neginf=0).T.reshape(-1, n, n)
     return np.asarray(np.abs(np.linalg.eigvals(matrices)).max(axis=1) * step > _STABLE)
+
+
+def _largest_row_sum(model: Model, values: dict[str, Any]) -> Array:
+    """Of the Jacobian, in cells. No eigenvalue is larger (Gershgorin), and it needs no matrix."""
+    steps, sums = {axis.name: axis.step for axis in model.states}, []
+    for axis, rate in zip(model.states, model.dynamics, strict=True):
+        read = sorted(rate.variables & steps.keys())
+        slopes = zip(read, jacobian([rate], read)[0], strict=True)
+        sums.append(total(steps[name] / axis.step * apply("abs", own) for name, own in slopes))
+    return np.asarray(np.nan_to_num(evaluate(sums, values), posinf=0).max(axis=0))
 
 
 def successors(plant: Plant, states: Array, inputs: Array, held: Array) -> Array:

@@ -10,9 +10,12 @@ from ..logic.automata import MIXED
 from ..model.problem import Model
 from ..policies.cost_games import CostGames
 from ..policies.criterion import DISCOUNTS, Criterion, Discount, read_discount
+from ..policies.network_games import NetworkGames, games_for, kind_of_each, obstacle_to_costs
+from ..policies.network_policy import policy_for
 from ..policies.policy import Policy
-from ..policies.solution import Route, Solution
+from ..policies.solution import Found, Route, Shares, Solution
 from ..runtime.progress import Reporter, silent
+from ..runtime.side_by_side import side_by_side
 from ..synthesis.controller import Controller, checked
 from ..synthesis.listing import BYTES_PER_PAIR
 from ..synthesis.solving import paced_controller
@@ -68,17 +71,31 @@ def optimize(
         Receives a `Progress` now and then.
     """
     criterion = criterion_for(controller.model, cost, discount, objective)
-    games = CostGames.of(checked(controller))
-    return Policy(games, solve(games, criterion, progress))
+    games = games_for(checked(controller))
+    return policy_for(games, solve(games, criterion, progress))
 
 
-def solve(games: CostGames, criterion: Criterion, progress: Reporter) -> Solution | Route:
+def solve(games: CostGames, criterion: Criterion, progress: Reporter) -> Found:
+    if isinstance(games, NetworkGames):
+        return _of_network(games, criterion, progress)
     objective = OBJECTIVES[criterion.objective]
     if games.model.goal.shape == MIXED:
         raise InputError(f"{NO_COSTS}. Use the controller's shield.")
     if games.model.goal.has_totals and objective.to_arrive:
         return objective.to_arrive(games, criterion, progress)
     return objective.for_ever(games, criterion, progress)
+
+
+def _of_network(games: NetworkGames, criterion: Criterion, progress: Reporter) -> Shares:
+    kinds = games.kinds(criterion.cost)
+    seconds = [0.02 + 1e-6 * own.games.controller.winning_pairs for own in kinds]
+    tasks = [(own.games, criterion) for own in kinds]
+    solutions = side_by_side(_of_part, tasks, seconds, progress, "parts' games")
+    return Shares(criterion, tuple(solutions), kind_of_each(kinds))
+
+
+def _of_part(task: tuple[CostGames, Criterion], progress: Reporter) -> Solution:
+    return OBJECTIVES[task[1].objective].for_ever(*task, progress)
 
 
 def out_of_reach(controller: Controller, criteria: Sequence[Criterion]) -> str | None:
@@ -93,7 +110,7 @@ def out_of_reach(controller: Controller, criteria: Sequence[Criterion]) -> str |
         return str(error).rstrip(".")
     costs = (controller.model.costs[own.cost] for own in criteria if own.objective == "worst")
     by_rank = sum(routes.follows_ranks(controller, cost) for cost in costs) == len(criteria)
-    return controller.listing.obstacle(BYTES_PER_PAIR if by_rank else _ARENA_BYTES_PER_PAIR)
+    return obstacle_to_costs(controller, BYTES_PER_PAIR if by_rank else _ARENA_BYTES_PER_PAIR)
 
 
 def criterion_for(model: Model, cost: str, discount: Discount | None, objective: str) -> Criterion:

@@ -10,8 +10,10 @@ import numpy as np
 
 from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion
+from ..policies.network_games import NetworkGames
+from ..policies.network_policy import policy_for, with_tables
 from ..policies.policy import Policy, any_round, games_of, rule_of, solution_of
-from ..policies.solution import Route, Solution
+from ..policies.solution import Found, Route, Shares, Solution
 from ..runtime import settings
 from ..runtime.progress import Progress, Reporter, silent
 from ..runtime.staffing import assemble
@@ -32,10 +34,10 @@ def with_trials(implementation: Implementation, policy: Policy) -> Implementatio
 
 def _once_for_each_rule(policy: Policy, kind: str, compute: Callable[[], T]) -> T:
     """Neighbouring discounts often give the same table, which then behaves the same."""
-    rule = rule_of(policy)
-    if rule.has_credit:
+    if policy.credit is not None:
         return compute()
-    digest = hashlib.sha256(rule.inputs.tobytes()).digest()
+    tables = b"".join(rule_of(own).inputs.tobytes() for own in with_tables(policy))
+    digest = hashlib.sha256(tables).digest()
     return games_of(policy).kept(policy.cost, (kind, digest), compute)
 
 
@@ -53,20 +55,21 @@ class _Task(NamedTuple):
 
 class _Result(NamedTuple):
     implementation: Implementation
-    solution: Solution | Route | None
+    solution: Found | None
     stages: dict[str, float]  # Seconds, as the worker has counted them.
 
 
 def sweep(
     games: CostGames, criteria: Sequence[Criterion], *, trials: bool, keep: bool, progress: Reporter
-) -> Iterator[tuple[Implementation, Solution | Route | None]]:
+) -> Iterator[tuple[Implementation, Found | None]]:
     """Solve and simulate each. Solutions are large, so they are passed on only to `keep`."""
     if not criteria:
         return
     criteria = _in_pairs(criteria)
     tasks = [_Task(criterion, trials, keep) for criterion in criteria]
     with assemble() as team:
-        if settings.current().scheduler is None:  # One game at a time, on all cores.
+        # One game at a time, on all cores. A network divides its own work.
+        if settings.current().scheduler is None or games.model.parts:
             results: Iterator[_Result] = (_work(games, task, progress) for task in tasks)
         else:
             results = team.map(_work, games, tasks)
@@ -91,14 +94,14 @@ def figures_of(policy: Policy, seconds: float) -> Implementation:
     model, solution, outcomes = policy.controller.model, solution_of(policy), {}
     simulated = _once_for_each_rule(policy, "scenarios", lambda: _simulated(policy))
     for name, scenario in games_of(policy).scenarios.items():
-        start = scenario.state, model.input_values[scenario.previous_input]
+        start = scenario.state, model.input_at(scenario.previous_input)
         outcomes[name] = Outcome(
             policy.value(*start),
             policy.guarantee(*start),
             *simulated[name],
             policy.steps(*start),
         )
-    error = solution.error if isinstance(solution, Solution) else None
+    error = None if isinstance(solution, Route) else solution.error
     return Implementation(
         policy.cost,
         policy.discount,
@@ -114,25 +117,32 @@ def figures_of(policy: Policy, seconds: float) -> Implementation:
 
 
 def refreshed(
-    games: CostGames, solution: Solution | Route, earlier: Implementation
-) -> tuple[Implementation, Solution | Route]:
+    games: CostGames, solution: Found, earlier: Implementation
+) -> tuple[Implementation, Found]:
     """A table that still holds, judged on the model's present scenarios."""
-    if (
-        isinstance(solution, Solution)
-        and solution.certificate
-        and np.isnan(solution.certificate.gain).any()
-    ):
-        ranks = games.controller.listing.pairs.ranks(solution.table)
-        solution = replace(solution, certificate=games.guarantee(earlier.cost, ranks, games.starts))
-    figures = figures_of(Policy(games, solution), earlier.seconds)
+    if isinstance(solution, Shares):
+        assert isinstance(games, NetworkGames)
+        kinds = (kind.games for kind in games.kinds(earlier.cost))
+        solution = replace(solution, solutions=tuple(map(_certified, kinds, solution.solutions)))
+    elif isinstance(solution, Solution):
+        solution = _certified(games, solution)
+    figures = figures_of(policy_for(games, solution), earlier.seconds)
     return replace(figures, trials=earlier.trials, held_out=earlier.held_out), solution
 
 
+def _certified(games: CostGames, solution: Solution) -> Solution:
+    """From the present starts."""
+    if solution.certificate is None or not np.isnan(solution.certificate.gain).any():
+        return solution
+    ranks, cost = games.controller.listing.pairs.ranks(solution.table), solution.criterion.cost
+    return replace(solution, certificate=games.guarantee(cost, ranks, games.starts))
+
+
 def _work(games: CostGames, task: _Task, progress: Reporter = silent) -> _Result:
-    if not games.model.goal.has_totals:
+    if not (games.model.goal.has_totals or games.model.parts):
         _ = games.arena  # It is timed apart.
     started = time.perf_counter()
-    policy = Policy(games, solve(games, task.criterion, progress))
+    policy = policy_for(games, solve(games, task.criterion, progress))
     implementation = figures_of(policy, time.perf_counter() - started)
     if task.trials:
         implementation = with_trials(implementation, policy)

@@ -34,6 +34,7 @@ from .options import Options
 T = TypeVar("T")
 
 CENTRE = "centre"  # The scenario that stands in where the model has no usable one.
+PROBES = 200  # Pairs on which the integrator's step is chosen.
 
 
 class CostGames:
@@ -52,13 +53,13 @@ class CostGames:
     def model(self) -> Model:
         return paced(self._whole.model)
 
-    @staticmethod
-    def of(controller: Controller) -> "CostGames":
+    @classmethod
+    def of(cls, controller: Controller) -> "CostGames":
         """The one that a policy or a run of this controller still holds, or else a new one."""
-        return _in_use.setdefault(controller, CostGames(controller))
+        return _in_use.setdefault(controller, cls(controller))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CostGames, (self._whole,)  # Without what was computed.
+        return type(self), (self._whole,)  # Without what was computed.
 
     @cached_property
     def options(self) -> Options:
@@ -87,7 +88,8 @@ class CostGames:
         usable, controller = {}, self.controller
         for name, scenario in self.model.scenarios.items():
             try:
-                controller.listing.row_of(scenario.state, f"the start of scenario {name!r}")
+                start = np.array([scenario.state])
+                controller.reader.winning_cells(start, 0, f"the start of scenario {name!r}")
                 usable[name] = scenario
             except OutsideWinningSetError as error:
                 note = f"{error} The scenario is left out."
@@ -98,13 +100,14 @@ class CostGames:
             name = CENTRE
             while name in self.model.scenarios:
                 name += "'"
-            state = _most_central(self.model, _fresh_if_any(controller))
-            pairs = controller.listing.pairs
-            own = pairs.inputs[pairs.span(controller.listing.row_of(state))]
-            usable[name] = Scenario(
-                name, state, int(own[0] if len(own) else 0), calm_signals(self.model)
-            )
+            usable[name] = self._stand_in(name)
         return usable
+
+    def _stand_in(self, name: str) -> Scenario:
+        listing = self.controller.listing
+        state = _most_central(self.model, _fresh_if_any(self.controller))
+        own = listing.pairs.inputs[listing.pairs.span(listing.row_of(state))]
+        return Scenario(name, state, int(own[0] if len(own) else 0), calm_signals(self.model))
 
     @cached_property
     def starts(self) -> Array:
@@ -121,15 +124,20 @@ class CostGames:
         With None for the signals, a step is a whole move, under disturbances that are given.
         """
         model = move(self.model, self.model.hold) if signals is None else self.model
-        pairs, key, signals = self.controller.listing.pairs, (signals, tolerance), signals or ()
-        if not len(pairs):
-            return plant_of(model, signals)
-        sample = np.linspace(0, len(pairs) - 1, 200).astype(np.int64)
-        states = grid.points(model.states, pairs.cells[pairs.rows[sample]]).T
-        inputs = model.input_values[pairs.inputs[sample]]
-        if key not in self._plants:
-            self._plants[key] = refined(plant_of(model, signals), model, states, inputs, tolerance)
+        if (key := (signals, tolerance)) not in self._plants:
+            plant, (states, inputs) = plant_of(model, signals or ()), self._probes
+            self._plants[key] = (
+                refined(plant, model, states, inputs, tolerance) if len(states) else plant
+            )
         return self._plants[key]
+
+    @cached_property
+    def _probes(self) -> tuple[Array, Array]:
+        """The states and the inputs of some safe pairs."""
+        model, pairs = self.model, self.controller.listing.pairs
+        sample = np.linspace(0, len(pairs) - 1, PROBES if len(pairs) else 0).astype(np.int64)
+        states = grid.points(model.states, pairs.cells[pairs.rows[sample]]).T
+        return states, model.input_values[pairs.inputs[sample]]
 
     @cached_property
     def way_back(self) -> Array:

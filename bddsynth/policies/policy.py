@@ -27,7 +27,7 @@ from .rule import (
     decide_all,
     have_arrived,
 )
-from .solution import Route, Solution
+from .solution import Found, Route, Shares, Solution
 
 #: The most credit that can be saved, in ordinary costs. The guarantee holds for any.
 CREDIT_STEPS = 1024
@@ -67,7 +67,7 @@ class Policy:
         alone.
     """
 
-    def __init__(self, games: CostGames, solution: Solution | Route) -> None:
+    def __init__(self, games: CostGames, solution: Found) -> None:
         criterion = solution.criterion
         self.controller, self._games, self._solution = games.controller, games, solution
         self.cost, self.objective = criterion.cost, criterion.objective
@@ -132,7 +132,7 @@ class Policy:
 
     def value(self, state: Point, previous_input: Point | None = None) -> float:
         """The value of the game that was solved, for a new start from this state."""
-        solution, (row, layer) = self._solution, self._node(state, previous_input)
+        solution, (row, layer) = self._own, self._node(state, previous_input)
         if isinstance(solution, Route):
             values = solution.totals if solution.likely is None else solution.likely
             return self._from_start(values, row, layer)
@@ -147,7 +147,7 @@ class Policy:
 
         That is the long-run average; for `reach` the total, and for `patrol` that of one round.
         """
-        solution, (row, layer) = self._solution, self._node(state, previous_input)
+        solution, (row, layer) = self._own, self._node(state, previous_input)
         if isinstance(solution, Route):
             return self._from_start(solution.totals, row, layer)
         if solution.certificate is None:
@@ -161,11 +161,15 @@ class Policy:
 
     def steps(self, state: Point, previous_input: Point | None = None) -> int | None:
         """A proven bound on the steps to arrive from here, or for a round; None without a goal."""
-        solution, (row, layer) = self._solution, self._node(state, previous_input)
+        solution, (row, layer) = self._own, self._node(state, previous_input)
         legs, hold = self.controller.listing.legs, self.controller.model.hold
         if isinstance(solution, Route):
             return int(self._from_start(solution.steps, row, layer)) * hold
         return int(legs[0].ranks[row]) * hold if legs else None
+
+    def part(self, name: str) -> "Policy":
+        """That of one of the model's `parts`, at a fresh start. It reads only its own states."""
+        raise InputError(f"there is no part {name!r}, since the model has no [parts]")
 
     def __repr__(self) -> str:
         return f"<Policy for {self.controller.model.name!r}: {self._solution.criterion}>"
@@ -179,6 +183,11 @@ class Policy:
         moves = int(solution.steps[solution.table >= 0].max(initial=0))
         return claim(model, moves * model.hold, self.controller.recovery_steps)
 
+    @property
+    def _own(self) -> Solution | Route:
+        assert not isinstance(self._solution, Shares)  # A network's policy asks its parts.
+        return self._solution
+
     @cached_property
     def _rule(self) -> Rule:
         model, legs = self.controller.model, self.controller.listing.legs
@@ -191,7 +200,7 @@ class Policy:
         return rule._replace(automaton=model.goal.table, targets=targets)
 
     def _tables(self) -> Rule:
-        solution = self._solution
+        solution = self._own
         if isinstance(solution, Route):
             return Rule(solution.table)
         table, guard = solution.table, solution.guard
@@ -259,7 +268,7 @@ class Policy:
 
     def _layers(self, previous_input: Point | None, states: Batch) -> Array:
         model = self.controller.model
-        if self._solution.table.shape[-2] == 1:
+        if self._own.table.shape[-2] == 1:
             return np.zeros(len(states.points), dtype=np.int64)
         if previous_input is None:
             raise InputError(f"cost {self.cost} depends on the previous input, so give it")
@@ -269,7 +278,7 @@ class Policy:
         return input_indices(model, points) @ grid.strides(grid.shape(model.inputs))
 
     def _pair(self, row: int, layer: int) -> Array:
-        return self.controller.listing.pairs.find(np.array(row), self._solution.table[layer, row])
+        return self.controller.listing.pairs.find(np.array(row), self._own.table[layer, row])
 
 
 def any_round(policy: Policy) -> tuple[float, int] | tuple[None, None]:
@@ -285,7 +294,7 @@ def any_round(policy: Policy) -> tuple[float, int] | tuple[None, None]:
     return float(solution.totals[0][:, begins].max()), steps
 
 
-def solution_of(policy: Policy) -> Solution | Route:
+def solution_of(policy: Policy) -> Found:
     """For the later stages. It is no part of the public interface, nor are its neighbours."""
     return policy._solution
 

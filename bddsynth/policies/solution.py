@@ -1,5 +1,6 @@
 """What solving a game leaves behind: a table of inputs, and the numbers that prove its figures."""
 
+import math
 from dataclasses import dataclass
 
 from ..arrays import Array
@@ -41,3 +42,21 @@ class Route:
     totals: Array  # A proven bound on the cost.
     steps: Array  # And on the steps.
     likely: Array | None = None  # For `expected`: an estimate of the real total.
+
+
+@dataclass(frozen=True)
+class Shares:
+    """The solved games of a network."""
+
+    criterion: Criterion
+    solutions: tuple[Solution, ...]  # One for each kind of part.
+    kinds: tuple[int, ...]  # That of each part.
+
+    @property
+    def error(self) -> float | None:
+        errors = [self.solutions[kind].error for kind in self.kinds]
+        known = [own for own in errors if own is not None]
+        return math.fsum(known) * (1 + 2.0**-52) if len(known) == len(errors) else None
+
+
+Found = Solution | Route | Shares

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ..simulation.traces import Trace
 
 SHOWN_STEPS, _MOST_LABELS = 200, 6
+_MOST_OF_A_SORT = 16  # Panels of states, of inputs, and of disturbances.
 _KINDS = ("png", "svg", "pdf")
 BLUE, RED, GREEN, ORANGE, PURPLE = "#1f6fb2", "#c8372d", "#2a8a57", "#d9822b", "#7d4ba8"
 
@@ -68,14 +69,16 @@ def name_values(scale: Axis, item: Named) -> None:
 def draw_trace(figure: Figure, trace: "Trace", steps: int, title: str = "") -> Figure:
     """A panel for each state, input and disturbance, and for what else the safe set limits."""
     model, shown = trace.model, slice(steps)
-    items: list[Named] = [*model.declared, *model.inputs, *model.disturbances]
+    declared, inputs = model.declared[:_MOST_OF_A_SORT], model.inputs[:_MOST_OF_A_SORT]
+    disturbances = model.disturbances[:_MOST_OF_A_SORT]
+    items: list[Named] = [*declared, *inputs, *disturbances]
     limited = curves(trace, steps)
     others = [curve for curve in limited if not curve.variable]
-    time, count, n = trace.time[shown], len(items) + len(others), len(model.declared)
+    time, count, n = trace.time[shown], len(items) + len(others), len(declared)
     figure.set_layout_engine("constrained")
     figure.set_size_inches(9, 0.7 + 1.15 * count + 0.25 * len(others))
     panels = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
-    for panel, axis, values in zip(panels, model.declared, trace.states[shown].T, strict=False):
+    for panel, axis, values in zip(panels, declared, trace.states[shown].T, strict=False):
         if axis.is_exact:  # In continuous time, it has its next value right after the sample.
             where: Literal["pre", "post"] = "post" if model.discrete else "pre"
             panel.step(time, values, where=where, color=BLUE, linewidth=1.2)
@@ -92,13 +95,10 @@ def draw_trace(figure: Figure, trace: "Trace", steps: int, title: str = "") -> F
                 {"color": RED, "linestyle": "--"} if near else {"color": "0.6", "linestyle": ":"}
             )
             panel.axhline(bound if near else edge, linewidth=1, **style)
-    for panel, values in zip(panels[n:], trace.inputs[shown].T, strict=False):
+    for panel, values in zip(panels[n : n + len(inputs)], trace.inputs[shown].T, strict=False):
         panel.step(time, values, where="post", color=GREEN, linewidth=1.2)
     for panel, own, values in zip(
-        panels[n + len(model.inputs) : len(items)],
-        model.disturbances,
-        trace.disturbances[shown].T,
-        strict=True,
+        panels[n + len(inputs) :], disturbances, trace.disturbances[shown].T, strict=False
     ):
         panel.step(time, values, where="post", color=ORANGE, linewidth=1.2)
         for end in () if own.ends else (own.low, own.high):
@@ -116,7 +116,10 @@ def draw_trace(figure: Figure, trace: "Trace", steps: int, title: str = "") -> F
         panel.set_ylabel("margin" if curve.is_margin else "constraint")
     panels[-1].set_xlabel("time")
     figure.align_ylabels()
-    figure.suptitle(printable(f"{title or 'Scenario ' + trace.scenario}: {trace.summary}"))
+    title = f"{title or 'Scenario ' + trace.scenario}: {trace.summary}"
+    if left_out := len(model.declared) + len(model.inputs) + len(model.disturbances) - len(items):
+        title += f" ({left_out:,} more variables are not drawn)"
+    figure.suptitle(printable(title))
     return figure
 
 

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..model import grid
 from ..model.problem import Scenario
 from ..model.situations import idle_input
+from ..policies.network_policy import NetworkPolicy
 from ..policies.policy import Policy, rule_of
 from ..policies.rule import MEMORY, decide_all
 from ..synthesis.controller import Controller
@@ -28,6 +29,8 @@ _MOST_WORK = 4_000_000  # In a slice: its cells, times the axes.
 
 def law_of(policy: Policy, scenario: Scenario) -> Law:
     """Its first choice from each cell, after the scenario's previous input."""
+    if isinstance(policy, NetworkPolicy):
+        return _law_of_network(policy, scenario)
     model, listing = policy.controller.model, policy.controller.listing
 
     def law(cells: Array) -> Array:
@@ -35,6 +38,20 @@ def law_of(policy: Policy, scenario: Scenario) -> Law:
         previous = np.full(len(rows), scenario.previous_input, dtype=np.int64)
         chosen = decide_all(rule_of(policy), numbers, rows, previous, np.zeros((len(rows), MEMORY)))
         return np.where(chosen[:, None] < 0, np.nan, model.input_values[chosen.clip(0)])
+
+    return law
+
+
+def _law_of_network(policy: NetworkPolicy, scenario: Scenario) -> Law:
+    model = policy.controller.model
+
+    def law(cells: Array) -> Array:
+        inputs = np.empty((len(cells), len(model.inputs)))
+        for part, own in policy.members():
+            of_part = law_of(own, part.model.scenarios[scenario.name])
+            inputs[:, part.inputs_in(model)] = of_part(cells[:, part.states])
+        inputs[np.isnan(inputs).any(axis=1)] = np.nan
+        return inputs
 
     return law
 

@@ -15,6 +15,8 @@ from ..model.situations import idle_input
 from ..optimization.figures import Implementation, criterion_of
 from ..optimization.objectives import NO_COSTS, OBJECTIVES
 from ..policies.criterion import show_discount
+from ..policies.network_games import obstacle_to_costs
+from ..policies.network_policy import with_tables
 from ..policies.policy import games_of, rule_of
 from ..runs.run import Run, folder_of, vouch_for
 from ..runs.summary import by_cost, describe_costs, describe_starts, describe_stress, size_rows
@@ -97,7 +99,7 @@ def _shield_section(controller: Controller) -> Iterator[str]:
     yield "<h2>The shield</h2>"
     if not model.costs:
         yield "<p>The model has no costs, so there are no implementations.</p>"
-    elif cause := NO_COSTS if model.goal.shape == MIXED else controller.listing.obstacle():
+    elif cause := NO_COSTS if model.goal.shape == MIXED else obstacle_to_costs(controller):
         yield html.tag("p", f"There are no implementations for costs, since {cause}.")
     else:
         yield "<p>The run has no implementations yet. <code>bddsynth optimize</code> adds them.</p>"
@@ -135,7 +137,8 @@ def _cost_section(run: Run, cost: str, implementations: Sequence[Implementation]
     scenario = next(iter(games_of(policy).scenarios.values()))
     if law := law_figure(run.controller, law_of(policy, scenario), scenario):
         previous = grid.describe(model.inputs, model.input_at(scenario.previous_input))
-        after = f", after {previous}" * (rule_of(policy).inputs.shape[1] > 1)
+        remembers = any(rule_of(own).inputs.shape[1] > 1 for own in with_tables(policy))
+        after = f", after {previous}" * remembers
         yield html.picture(
             law,
             f"The control law: the best implementation's first choice in each cell{after}. {_CUT}",

@@ -6,6 +6,7 @@ from typing import Any
 from ..language.tables import Kind, Table
 from ..loading.table_notes import tables_of
 from ..model.grid import Axis, ExactAxis, InputAxis, StateAxis, labels_of
+from ..model.parts import Part, parts_of
 from ..model.problem import Model
 from ..runs.summary import describe_bound
 from ..synthesis.controller import Controller
@@ -45,6 +46,8 @@ def problem(controller: Controller) -> Iterator[str]:
         yield from _section("Regions", [f"{name}: {region(own)}" for name, own in named.items()])
     for kind, regions in document.get("goal", {}).items():
         yield from _section(f"Goal: {kind}", [region(own) for own in _as_list(regions)])
+    if model.parts:
+        yield from _section("Parts", [_part(own) for own in parts_of(model)])
     if model.costs:
         costs = [f"{name} = {cost_formula(model, name)}" for name in model.costs]
         yield from _section("Costs of a step", costs)
@@ -54,6 +57,14 @@ def problem(controller: Controller) -> Iterator[str]:
     yield html.table("States and inputs", ["name", "unit", "range", "grid", ""], rows, words=True)
     yield "<h3>Assumptions</h3>"
     yield f"<ul>{''.join(html.tag('li', line) for line in _assumptions(controller))}</ul>"
+
+
+def _part(part: Part) -> str:
+    model = part.model
+    own = labels_of([*model.declared, *model.inputs])
+    ranges = {d.stands_for: f"[{d.low:.6g}, {d.high:.6g}]" for d in model.disturbances}
+    read = ", ".join(f"{name} in {ends}" for name, ends in ranges.items() if name)
+    return f"{part.name}: {', '.join(own)}" + f"; it counts on {read}" * bool(read)
 
 
 def _grid_row(axis: Axis) -> list[str]:

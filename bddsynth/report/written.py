@@ -17,16 +17,17 @@ def conditions(model: Model) -> dict[str, str]:
             found |= {f"{key}[{k}]": region(own) for k, own in enumerate(value)}
         else:
             found[key] = region(value)
-    return {key: words for key, words in found.items() if key in model.safe_conditions}
+    cut = {key: key.partition(" (in ") for key in model.safe_conditions}  # By parts.
+    return {key: found[own] + "".join(rest) for key, (own, *rest) in cut.items() if own in found}
 
 
 def cost_formula(model: Model, name: str) -> str:
     """What one step costs. A built-in kind is written out."""
     cost, entry = model.costs[name], model.document["costs"][name]
     if isinstance(cost, Combination):
-        terms = (f"{weight:.6g}*{part}/max({part})" for part, weight in cost.weights.items())
+        shares = (f"{weight:.6g}*{part}/max({part})" for part, weight in cost.weights.items())
         return (
-            f"{' + '.join(terms)}, where max is a cost's largest value over the winning cells and "
+            f"{' + '.join(shares)}, where max is a cost's largest value over the winning cells and "
             "all inputs, or 1 if that is not positive"
         )
     if not isinstance(entry, Mapping):
@@ -36,21 +37,23 @@ def cost_formula(model: Model, name: str) -> str:
         case "time":
             return "1"
         case "switches":
-            changed = " or ".join(f"{u} != prev({u})" for u in inputs)
-            return f"if({changed}, 1, 0)" if inputs else "0"
+            changed: dict[str | None, list[str]] = {}
+            for u in inputs:
+                changed.setdefault(model.owners.get(u), []).append(f"{u} != prev({u})")
+            terms = [f"if({' or '.join(own)}, 1, 0)" for own in changed.values()]
         case "input_change":
-            squares = [f"({u} - prev({u}))^2" for u in inputs]
+            terms = [f"({u} - prev({u}))^2" for u in inputs]
         case "energy":
-            squares = [_square(f"prev({u})", entry.get("idle", {}).get(u, 0)) for u in inputs]
+            terms = [_square(f"prev({u})", entry.get("idle", {}).get(u, 0)) for u in inputs]
         case "reference":
-            squares = [_square(*item) for item in entry["target"].items()]
+            terms = [_square(*item) for item in entry["target"].items()]
             if turning := [
                 s.name for s in model.states if s.periodic and s.name in entry["target"]
             ]:
-                squares[-1] += f", with {' and '.join(turning)} taken the shorter way round"
+                terms[-1] += f", with {' and '.join(turning)} taken the shorter way round"
         case _:
             return written(entry["value"])
-    return " + ".join(squares) or "0"
+    return " + ".join(terms) or "0"
 
 
 def _square(name: str, centre: Any) -> str:

@@ -59,6 +59,8 @@ def import_scots(
             "a SCOTS controller has no memory and no way back, so the model must have no hold, "
             "recover or formula"
         )
+    if model.parts:
+        raise InputError("a SCOTS controller is one of the whole plant, so remove [parts]")
     if model.memory or any(state.is_exact or state.stands_for for state in model.states):
         raise InputError("SCOTS knows no exact states, memory or measured disturbances")
     if cause := too_large_to_list(model):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..abstraction.boxes import Abstraction
-from ..abstraction.build import abstract
+from ..abstraction.by_parts import abstract_by_parts
 from ..errors import InputError, MemoryLimitError, ModelError, NoControllerError
 from ..loading.files import edited
 from ..model.problem import Model
@@ -20,7 +20,7 @@ from ..runtime.progress import Reporter, silent
 from ..storage import controllers, stages
 from ..storage.folder import Folder
 from ..synthesis.controller import Controller
-from ..synthesis.listing import too_large_to_list
+from ..synthesis.listing import too_large_for_costs
 from ..synthesis.regions import goal_regions
 from ..synthesis.solving import controller_for
 from . import reuse
@@ -58,7 +58,7 @@ def run(
     """
     criteria = criteria_for(model, costs, discounts, objectives, tune)  # Before the long stages.
     goal_regions(model)
-    skipped = _noted(too_large_to_list(model)) if criteria else None
+    skipped = _noted(too_large_for_costs(model)) if criteria else None
     folder = None if out is None else _claim(Path(out), model, force, progress)
     reused = _reusable(folder, model)
     abstraction, controller, seconds = None, None, 0.0
@@ -201,7 +201,7 @@ def _boxes(
         stages.load_saved_model(folder)  # Refuses a damaged copy now, not when it is next needed.
         return stages.load_boxes(folder, model)
     started = time.perf_counter()
-    abstraction = abstract(model, progress)
+    abstraction = abstract_by_parts(model, progress)
     seconds = time.perf_counter() - started
     if folder:
         _save_boxes(folder, abstraction, seconds)

@@ -5,13 +5,15 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..abstraction.boxes import Abstraction
+from ..abstraction.by_parts import boxes_of_parts
 from ..abstraction.holds import of_longest
 from ..errors import CheckFailedError, InputError
 from ..model.problem import Model
 from ..optimization.figures import criterion_of
 from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion
-from ..policies.solution import Route, Solution
+from ..policies.network_games import NetworkGames
+from ..policies.solution import Found, Route, Solution
 from ..runtime.progress import Reporter
 from ..storage import digests, implementations, stages
 from ..storage.folder import Folder
@@ -54,26 +56,33 @@ def renewed(run: Results, folder: Folder, progress: Reporter) -> tuple[Abstracti
     return today, folder
 
 
-def recertified(
-    model: Model, games: CostGames, folder: Folder, solution: Solution | Route
-) -> Solution | Route:
+def recertified(model: Model, games: CostGames, folder: Folder, solution: Found) -> Found:
     """A saved solution whose guarantees hold on the boxes of `games`, from every state.
 
     Where boxes have grown since it was solved, `verify` may have proved only the guarantees of the
     scenarios, and not its certificate. Totals and credits it proves everywhere.
     """
     boxes = implementations.boxes_of(folder, solution.criterion)
-    if (
-        isinstance(solution, Route)
-        or solution.certificate is None
-        or (boxes == stages.BOXES and stages.has_boxes_of(folder, model))
+    if isinstance(solution, Route) or (
+        boxes == stages.BOXES and stages.has_boxes_of(folder, model)
     ):
         return solution
-    pairs, saved = (
-        games.controller.listing.pairs,
-        of_longest(stages.load_boxes(folder, model, boxes)[0]),
-    )
-    if not wider(model, pairs.boxes(saved), pairs.boxes(games.controller.abstraction)).any():
+    saved = of_longest(stages.load_boxes(folder, model, boxes)[0])
+    if isinstance(solution, Solution):
+        return _recertified(games, saved, solution)
+    assert isinstance(games, NetworkGames)
+    kinds = games.kinds(solution.criterion.cost)
+    of_kinds = boxes_of_parts(saved, [kind.parts[min(kind.parts)] for kind in kinds])
+    solutions = map(_recertified, (kind.games for kind in kinds), of_kinds, solution.solutions)
+    return replace(solution, solutions=tuple(solutions))
+
+
+def _recertified(games: CostGames, saved: Abstraction, solution: Solution) -> Solution:
+    pairs, today = games.controller.listing.pairs, games.controller.abstraction
+    if (
+        solution.certificate is None
+        or not wider(games.model, pairs.boxes(saved), pairs.boxes(today)).any()
+    ):
         return solution
     fresh = games.guarantee(solution.criterion.cost, pairs.ranks(solution.table), games.starts)
     return replace(solution, certificate=fresh)

@@ -12,6 +12,8 @@ from ..optimization.objectives import criteria_for, criterion_for, optimize, rea
 from ..optimization.sweep import refreshed, sweep, with_trials
 from ..policies.cost_games import CostGames
 from ..policies.criterion import Criterion, Discount
+from ..policies.network_games import games_for
+from ..policies.network_policy import policy_for
 from ..policies.policy import Policy
 from ..runtime.progress import Reporter, silent
 from ..storage import controllers, implementations, stages
@@ -45,7 +47,7 @@ class Run:
         }
         if folder and not renewal.is_current(folder, controller.model, saved):
             controller = replace(controller, renewal=self._renewed)
-        self.controller, self._games = controller, CostGames.of(controller)
+        self.controller, self._games = controller, games_for(controller)
         self._opened_with = set(saved)
         #: Their arrays hold, but their figures are those of other scenarios.
         self._stale = {
@@ -127,7 +129,7 @@ class Run:
             solution = renewal.recertified(
                 self.controller.model, self._games, self._folder, solution
             )
-            return Policy(self._games, solution)
+            return policy_for(self._games, solution)
         return optimize(
             self.controller, criterion.cost, criterion.discount, objective=criterion.objective
         )
@@ -142,7 +144,7 @@ class Run:
             ):
                 return self._games
             abstraction = stages.load_boxes(self._folder, model, boxes)[0]
-            return CostGames(replace(self.controller, abstraction=abstraction))
+            return games_for(replace(self.controller, abstraction=abstraction))
 
         def opened(figures: Implementation) -> tuple[Implementation, Policy]:
             criterion = criterion_of(figures)
@@ -154,7 +156,7 @@ class Run:
             solution = implementations.load_solution(self._folder, games.controller, figures)
             if criterion in self._stale:
                 figures, solution = refreshed(games, solution, figures)
-            return figures, Policy(games, solution)
+            return figures, policy_for(games, solution)
 
         model = self.controller.model
         return [Held(own, partial(opened, own)) for own in (self._known | self._stale).values()]
@@ -166,7 +168,7 @@ class Run:
         if self._folder and self.controller.renewal:
             today, self._folder = renewal.renewed(self, self._folder, progress)
             self.controller = replace(self.controller, abstraction=today, renewal=None)
-            self._games = CostGames.of(self.controller)
+            self._games = games_for(self.controller)
         return self.controller
 
     def _solve_all(

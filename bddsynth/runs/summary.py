@@ -38,6 +38,7 @@ def controller_summary(controller: Controller, reused: Sequence[str] = ()) -> di
         "recovering_states": controller.recovering_states,
         "recovery_steps": controller.recovery_steps,
         "hold": model.hold,
+        "parts": list(model.parts),
         "claim": controller.claim,
         "between_samples": model.between_samples,
         "bound": controller.bound,
@@ -131,6 +132,8 @@ def describe_stress(facts: Mapping[str, Any]) -> str:
             f"{upper_figure(facts['attained'])} until then. "
             f"The guarantee {guarantee} is about runs that go on for ever."
         )
+    if facts["followed"] is None:
+        return verdict
     return f"{verdict} The plant could follow {facts['followed']:.0%} of the adversary's moves."
 
 
@@ -147,6 +150,8 @@ def size_rows(controller: Controller) -> list[tuple[str, str]]:
     sizes = {
         "cells": model.observed_cells,
         "inputs": model.input_count,
+        "parts": len(model.parts) or None,
+        "kinds of parts": len({id(own.leg) for own in controller.of_parts}) or None,
         "transitions": controller.transitions,
         "winning cells": controller.winning_states,
         "winning pairs": controller.winning_pairs,

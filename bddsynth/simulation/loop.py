@@ -124,18 +124,24 @@ def pay(device: Device, record: Record, step: int, chosen: int) -> None:
 
 @leaf_kernel
 def measure(device: Device, x: Array, noise: Array) -> int:
-    """Bring periodic states into their range. Returns the measured cell, NO_CELL or HAS_LEFT."""
-    cell, missing, axes = 0, 0, device.axes
+    """The measured cell, NO_CELL or HAS_LEFT."""
+    cell, missing = 0, 0
     for k in range(len(x) - 1, -1, -1):
-        size, low, period = axes[k, SIZE], axes[k, LOW], axes[k, PERIOD]
-        if period and not low <= x[k] < low + period:
-            x[k] = low + (x[k] - low) % period
-        index = along(axes, k, x[k] + noise[k])
-        if not 0 <= index < size:
-            is_exit = not np.isnan(index) and axes[k, EXIT_LOW if index < 0 else EXIT_HIGH] > 0
-            missing = min(missing, HAS_LEFT if is_exit else NO_CELL)
-            continue
-        if axes[k, NEAR]:  # Rounding must not add up in an exact state.
-            x[k] = axes[k, VALUES + int(index)]
-        cell = cell * int(size) + int(index)
+        index = measure_along(device.axes, k, x, noise[k])
+        cell, missing = cell * int(device.axes[k, SIZE]) + index, min(missing, index)
     return missing if missing else cell
+
+
+@leaf_kernel
+def measure_along(axes: Array, k: int, x: Array, noise: float) -> int:
+    """The same for the index along one state. A periodic one is brought into its range."""
+    low, period = axes[k, LOW], axes[k, PERIOD]
+    if period and not low <= x[k] < low + period:
+        x[k] = low + (x[k] - low) % period
+    index = along(axes, k, x[k] + noise)
+    if not 0 <= index < axes[k, SIZE]:
+        is_exit = not np.isnan(index) and axes[k, EXIT_LOW if index < 0 else EXIT_HIGH] > 0
+        return HAS_LEFT if is_exit else NO_CELL
+    if axes[k, NEAR]:  # Rounding must not add up in an exact state.
+        x[k] = axes[k, VALUES + int(index)]
+    return int(index)

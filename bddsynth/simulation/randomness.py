@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..model import grid
 from ..model.problem import Model
+from ..symbolic.walks import drawn
 from ..synthesis.controller import Controller
 
 _LONGEST_HOLD = 1000  # steps
@@ -13,10 +14,19 @@ _LONGEST_HOLD = 1000  # steps
 def random_start(controller: Controller, random: np.random.Generator) -> tuple[Array, int]:
     """A point of a winning cell, and a previous input."""
     model = controller.model
-    centre = grid.points(model.states, random.choice(controller.listing.winning_cells(), 1))[:, 0]
+    if model.parts:  # Neither its cells nor its inputs can be numbered in a word.
+        index = drawn(controller.encoding, controller.legs[0].winning, 1, random)
+        centre = grid.values_at(model.states, index[:, : len(model.states)])[0]
+    else:
+        cell = random.choice(controller.listing.winning_cells(), 1)
+        centre = grid.points(model.states, cell)[:, 0]
     offset = [axis.spread * random.uniform(-0.98, 0.98) for axis in model.states]
     limits = np.array([axis.readings for axis in model.states]).T
-    return np.clip(centre + offset, *limits), int(random.integers(model.input_count))
+    start = np.clip(centre + offset, *limits)
+    if model.parts:
+        previous = random.integers(grid.shape(model.inputs)).tolist() if model.inputs else []
+        return start, grid.number_of(model.inputs, previous)
+    return start, int(random.integers(model.input_count))
 
 
 def random_disturbances(model: Model, random: np.random.Generator, steps: int) -> Array:

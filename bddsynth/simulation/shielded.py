@@ -14,14 +14,13 @@ from ..model.signals import calm_signals, signal_error
 from ..model.situations import as_situation, idle_input
 from ..numerics.locating import have_left
 from ..numerics.plant import advance, plant_of, refined, workspace
+from ..policies.cost_games import PROBES
 from ..symbolic.walks import drawn
 from ..synthesis.controller import Controller
 from ..synthesis.shield import memory_of, start_at
 
 #: An input, or a function from the state to one. Without it, the last input is wanted again.
 Wish = Point | Callable[[Array], Point] | None
-
-_PROBES = 200  # Pairs on which the integrator's step is chosen.
 
 
 class Passage(NamedTuple):
@@ -57,7 +56,7 @@ def behind_shield(
     model, shield, n = controller.model, controller.shield(), len(controller.model.states)
     plant, allowed = plant_of(model, scenario.signals), controller.legs[0].allowed
     if allowed.root:
-        pairs = drawn(controller.encoding, allowed, _PROBES, np.random.default_rng(0))
+        pairs = drawn(controller.encoding, allowed, PROBES, np.random.default_rng(0))
         probes = grid.values_at(model.axes, pairs[:, : len(model.axes)])
         plant = refined(plant, model, probes[:, :n], probes[:, n:], tolerance)
     work, seen = workspace(plant, n, len(model.inputs)), len(model.observed)

@@ -1,6 +1,7 @@
 """The true plant under an implementation."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,13 +15,15 @@ from ..model.points import Point
 from ..model.problem import SAMPLED, TIME, Model, Scenario
 from ..model.signals import signal_error
 from ..numerics.locating import have_left
-from ..numerics.plant import MAX_SUBSTEPS, workspace
+from ..numerics.plant import MAX_SUBSTEPS, Plant, Workspace, workspace
+from ..policies.network_policy import NetworkPolicy
 from ..policies.policy import Policy, games_of, rule_of, solution_of
 from ..policies.rule import have_arrived
 from ..policies.solution import Route
 from ..runtime import memory
 from ..synthesis.controller import Controller
-from .loop import Device, new_record, run_loop
+from .loop import Device, Record, new_record, run_loop
+from .network_loop import Network, record_of, run_network
 from .requests import request
 from .shielded import Passage, Wish, behind_shield, first_scenario
 
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 
 STEPS, MOST_STEPS = 20_000, 160_000
 SHIELDED_STEPS, _MOST_STRETCH = 2000, 16
+_FEW_STATES, _FEWEST_STEPS = 100, 2000
 SETTLED = 0.03  # The means of the last two quarters may differ by this share.
 TOLERANCE = 1e-5  # cells per step
 
@@ -142,6 +146,7 @@ def simulate(
     steps : int, optional
         By default 20,000, doubled up to 160,000 until the average cost has settled. `reach` ends
         on arrival, and a `patrol` without `steps` after one round. With `hold`, there are more.
+        A network of more than 100 states has fewer, down to 2,000.
     start : sequence or mapping, optional
         In place of the scenario's. A mapping may also name the previous input.
     disturbances : mapping, sequence or array, optional
@@ -206,7 +211,12 @@ def steps_to_run(policy: Policy, scenario: Scenario, otherwise: int) -> int:
 
 
 def stretched(model: Model, steps: int) -> int:
-    """More of them where inputs are held, and so many that each quarter has whole moves."""
+    """More of them where inputs are held, and so many that each quarter has whole moves.
+
+    A large network gets fewer, since its cost is a mean over many parts as well.
+    """
+    if model.parts:
+        steps = min(steps, max(steps * _FEW_STATES // len(model.states), _FEWEST_STEPS))
     quarter = steps * min(model.hold, _MOST_STRETCH) // (4 * model.hold)
     return 4 * model.hold * max(quarter, 1)
 
@@ -215,15 +225,12 @@ def closed_loop(
     policy: Policy, scenario: Scenario, held: Array, noise: Array, *, one_round: bool = True
 ) -> Trace:
     """A scenario without signals takes its disturbances from `held`, one row for each step."""
-    controller, games = policy.controller, games_of(policy)
-    model, rule = controller.model, rule_of(policy)
-    device = Device.of(controller, games.true_cost(policy.cost), rule, one_round=one_round)
-    plant, steps = games.plant(scenario.signals, TOLERANCE), len(held)
-    record = new_record(device, steps)
-    record.states[0], record.inputs[0] = scenario.state, scenario.previous_input
+    model, games, steps = policy.controller.model, games_of(policy), len(held)
+    plant = games.plant(scenario.signals, TOLERANCE)
+    record, run = _loop(policy, scenario, held, noise, one_round)
     while True:
         work = workspace(plant, len(model.states), len(model.inputs))
-        done = run_loop(plant, work, device, held, noise, -1, record)
+        done = run(plant, work)
         stray, time, value = work.stray
         if stray:
             raise signal_error(scenario.name, model.disturbances[int(stray) - 1], time, value)
@@ -245,9 +252,24 @@ def closed_loop(
     if ended:
         record.inputs[done + 1], record.costs[done] = record.inputs[done], 0
     rows = slice(done + ended)
-    inputs = model.input_values[record.inputs[1:][rows]]
+    inputs = record.inputs[1:][rows]
+    inputs = inputs if model.parts else model.input_values[inputs]
     passage = Passage(record.states[rows], inputs, record.costs[rows], arrived, left, ended)
     return _trace(model, scenario, policy.cost, passage, held)
+
+
+def _loop(
+    policy: Policy, scenario: Scenario, held: Array, noise: Array, one_round: bool
+) -> tuple[Record, Callable[[Plant, Workspace], int]]:
+    """A record that has the start, and what fills it in."""
+    if isinstance(policy, NetworkPolicy):
+        network, record = Network.of(policy), record_of(policy, scenario, len(held))
+        return record, lambda plant, work: run_network(plant, work, network, held, noise, record)
+    cost = games_of(policy).true_cost(policy.cost)
+    device = Device.of(policy.controller, cost, rule_of(policy), one_round=one_round)
+    record = new_record(device, len(held))
+    record.states[0], record.inputs[0] = scenario.state, scenario.previous_input
+    return record, lambda plant, work: run_loop(plant, work, device, held, noise, -1, record)
 
 
 def _trace(model: Model, scenario: Scenario, cost: str, passage: Passage, held: Array) -> Trace:

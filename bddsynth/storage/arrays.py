@@ -3,6 +3,7 @@
 import zipfile
 import zlib
 from collections.abc import Mapping
+from copy import copy
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,6 +26,7 @@ class Arrays:
     """The arrays of a file. Compiled loops trust shapes and indices, so each one is checked."""
 
     def __init__(self, path: Path) -> None:
+        self._prefix = ""
         try:
             with zipfile.ZipFile(path) as archive:
                 memory.require(
@@ -36,13 +38,19 @@ class Arrays:
             raise ValueError(f"it is not an archive of arrays ({error})") from None
 
     def __contains__(self, name: str) -> bool:
-        return name in self._arrays
+        return self._prefix + name in self._arrays
+
+    def under(self, prefix: str) -> "Arrays":
+        """Those whose names begin so, by the rest of their names."""
+        own = copy(self)
+        own._prefix = prefix
+        return own
 
     def take(
         self, name: str, dtype: Any, shape: tuple[int, ...] | None = None, below: Any = None
     ) -> Array:
         """With `below`, the entries are indices."""
-        array: Array = self._arrays[name]
+        array: Array = self._arrays[self._prefix + name]
         if array.dtype != dtype or (shape is not None and array.shape != shape):
             raise ValueError(f"{name} has the wrong type or shape")
         if below is not None and ((array < 0) | (array >= below)).any():

@@ -7,11 +7,14 @@ import numpy as np
 
 from ..abstraction.boxes import Abstraction
 from ..model import grid
+from ..model.parts import parts_of
 from ..model.problem import Model
 from ..runtime import memory
 from ..symbolic.diagram import Diagram, Leg
 from ..symbolic.encoding import Bit, Encoding, width
 from ..symbolic.packages import new_manager, within_budget
+from ..symbolic.products import Solved
+from ..synthesis.by_parts import joined
 from ..synthesis.controller import Controller
 from ..synthesis.pairs import Pairs
 from ..synthesis.ranks import LOST, as_diagrams
@@ -24,14 +27,22 @@ _COLUMNS = ("level", "low", "high")
 
 
 def save_controller(folder: Folder, controller: Controller) -> None:
+    """Of a network, each kind of part is saved in the place of a leg, and the product is not."""
     arrays, legs = {}, [*controller.legs, *filter(None, [controller.way_back])]
+    order: dict[str, Any] = {"bits": controller.encoding.bits}
+    if kinds := {id(own.leg): own for own in controller.of_parts}:
+        legs, places = [own.leg for own in kinds.values()], {key: k for k, key in enumerate(kinds)}
+        order = {
+            "bits": [own.encoding.bits for own in kinds.values()],
+            "kinds": [places[id(own.leg)] for own in controller.of_parts],
+        }
     for k, leg in enumerate(legs):
         for column in _COLUMNS:
             arrays[f"{column}{k or ''}"] = getattr(leg.allowed, column)
             arrays[f"ranks_{column}{k or ''}"] = getattr(leg.winning, column)
     facts = {
         SOURCE: digests.of_controller(controller.model),
-        "bits": controller.encoding.bits,
+        **order,
         "legs": [
             {
                 "root": leg.allowed.root,
@@ -57,6 +68,9 @@ def load_controller(folder: Folder, abstraction: Abstraction) -> Controller:
     model = abstraction.model
     with folder.reading(CONTROLLER) as path:
         facts, arrays = folder.stages[CONTROLLER], Arrays(path)
+        seconds = {stage: float(time) for stage, time in dict(facts["seconds"]).items()}
+        if model.parts:
+            return replace(joined(abstraction, _of_parts(model, arrays, facts)), seconds=seconds)
         encoding = _encoding(model, facts["bits"])
         if "legs" in facts:
             legs = [_leg(model, encoding, arrays, k, own) for k, own in enumerate(facts["legs"])]
@@ -67,9 +81,19 @@ def load_controller(folder: Folder, abstraction: Abstraction) -> Controller:
         count = model.goal.legs + model.recovers
         if len(legs) != count or not all(leg.within and leg.target.root for leg in legs):
             raise ValueError("it is not the decision diagram of a controller")
-        seconds = {stage: float(time) for stage, time in dict(facts["seconds"]).items()}
         way_back, imported = legs.pop() if model.recovers else None, bool(facts["imported"])
         return Controller(abstraction, encoding, tuple(legs), seconds, imported, way_back=way_back)
+
+
+def _of_parts(model: Model, arrays: Arrays, facts: dict[str, Any]) -> list[Solved]:
+    kinds: dict[int, Solved] = {}
+    for part, k in zip(parts_of(model), facts["kinds"], strict=True):
+        if k not in kinds:
+            encoding = _encoding(part.model, facts["bits"][k])
+            kinds[k] = Solved(encoding, _leg(part.model, encoding, arrays, k, facts["legs"][k]))
+        if kinds[k].encoding.sizes != grid.shape(part.model.axes):
+            raise ValueError("its parts do not fit the model")
+    return [kinds[k] for k in facts["kinds"]]
 
 
 def _encoding(model: Model, bits: list[list[int]]) -> Encoding:

@@ -1,7 +1,7 @@
 """Implementations, and the attacks on them, as files of a run's folder, and back."""
 
 import hashlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from ..model.problem import Model
 from ..optimization.figures import Implementation, Outcome, criterion_of
 from ..optimization.objectives import OBJECTIVES
 from ..policies.criterion import Criterion
-from ..policies.solution import Guard, Route, Solution
+from ..policies.network_games import Kind, NetworkGames, games_for, kind_of_each
+from ..policies.solution import Found, Guard, Route, Shares, Solution
 from ..synthesis.controller import Controller
 from . import digests
 from .arrays import Arrays, write_arrays
@@ -69,9 +70,24 @@ def facts_of(figures: Implementation) -> dict[str, Any]:
 
 
 def save_implementation(
-    folder: Folder, model: Model, figures: Implementation, solution: Solution | Route
+    folder: Folder, model: Model, figures: Implementation, solution: Found
 ) -> None:
-    arrays: dict[str, Any] = {"table": solution.table}
+    facts = {
+        "implementation": facts_of(figures),
+        **sources(folder, model, solution.criterion, BOXES),
+    }
+    arrays = _arrays(solution)
+    folder.save(file_of(solution.criterion), lambda file: write_arrays(file, arrays), facts)
+
+
+def _arrays(solution: Found) -> dict[str, Any]:
+    if isinstance(solution, Shares):
+        arrays: dict[str, Any] = {"kinds": np.array(solution.kinds, dtype=np.int32)}
+        for kind, own in enumerate(solution.solutions):
+            entries = _arrays(own) | {"error": own.error}
+            arrays |= {f"{kind}/{name}": array for name, array in entries.items()}
+        return arrays
+    arrays = {"table": solution.table}
     if isinstance(solution, Route):
         arrays |= {"totals": solution.totals, "steps": solution.steps, "likely": solution.likely}
     else:
@@ -81,11 +97,7 @@ def save_implementation(
         if guard := solution.guard:
             arrays |= {"level": guard.promise, "fallback": guard.fallback}
             arrays |= {"optimal_gain": guard.optimum.gain, "optimal_bias": guard.optimum.bias}
-    facts = {
-        "implementation": facts_of(figures),
-        **sources(folder, model, solution.criterion, BOXES),
-    }
-    folder.save(file_of(solution.criterion), lambda file: write_arrays(file, arrays), facts)
+    return arrays
 
 
 def load_figures(folder: Folder) -> list[Implementation]:
@@ -102,12 +114,24 @@ def load_figures(folder: Folder) -> list[Implementation]:
     return found
 
 
-def load_solution(
-    folder: Folder, controller: Controller, figures: Implementation
-) -> Solution | Route:
+def load_solution(folder: Folder, controller: Controller, figures: Implementation) -> Found:
     with folder.reading(file_of(criterion_of(figures))) as path:
+        if isinstance(games := games_for(controller), NetworkGames):
+            return _shares(Arrays(path), games.kinds(figures.cost), figures)
         load = _route if controller.model.goal.has_totals else _solution
         return load(Arrays(path), controller, figures)
+
+
+def _shares(arrays: Arrays, kinds: list[Kind], figures: Implementation) -> Shares:
+    """Each kind takes the table that was saved for its first part."""
+    of_each, solutions = kind_of_each(kinds), []
+    saved = arrays.take("kinds", np.int32, (len(of_each),))
+    for kind in kinds:
+        own = arrays.under(f"{saved[min(kind.parts)]}/")
+        error = float(own.take("error", float, ())) if "error" in own else None
+        told = replace(figures, credit="fallback" in own, error=error)
+        solutions.append(_solution(own, kind.games.controller, told))
+    return Shares(criterion_of(figures), tuple(solutions), of_each)
 
 
 def _route(arrays: Arrays, controller: Controller, figures: Implementation) -> Route:

@@ -11,6 +11,7 @@ import tomli_w
 from ..abstraction.boxes import Abstraction, Branches, FactorBoxes, index_type
 from ..abstraction.spans import FARTHEST
 from ..abstraction.structure import Factor
+from ..errors import InputError
 from ..loading.schema import model_from_document
 from ..model.problem import Model
 from ..model.views import with_duration, without_duration
@@ -25,6 +26,8 @@ SOURCE = "computed_from"  # The fact that holds a stage's digest.
 
 def identity(model: Model, imported: Controller | None = None) -> str:
     """Tells runs apart, so that a process notices when its own has been replaced."""
+    if model.part is not None:
+        raise InputError(f"the part {model.part!r} has no model file of its own; use the network")
     digest = hashlib.sha256(tomli_w.dumps(model.document).encode())
     if imported is not None:
         diagram = imported.legs[0].allowed

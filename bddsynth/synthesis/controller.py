@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..abstraction.boxes import Abstraction
+from ..abstraction.by_parts import boxes_of_parts
 from ..arrays import Array
 from ..errors import InputError
 from ..model.claims import claim
+from ..model.parts import part_number, parts_of
 from ..model.points import Point, as_batch
 from ..model.problem import Model
 from ..model.situations import as_situation, as_situations, fresh_memory
@@ -18,6 +20,7 @@ from ..model.views import recovering, without_duration
 from ..symbolic.dd_manager import DdManager
 from ..symbolic.diagram import Leg, count_points
 from ..symbolic.encoding import Encoding
+from ..symbolic.products import Solved
 from ..text import amount
 from .filtering import Filter
 from .games import seen_as
@@ -65,6 +68,7 @@ class Controller:
     #: If it was saved under other proofs: checks it, and gives it with today's boxes.
     renewal: Callable[[], "Controller"] | None = None
     way_back: Leg | None = None  # With `recover`: from other cells to the first leg's winning set.
+    of_parts: tuple[Solved, ...] = ()  # One for each part. Its own diagram is their product.
 
     @property
     def model(self) -> Model:
@@ -183,6 +187,13 @@ class Controller:
     def shield(self) -> Shield:
         """A `filter` that keeps all memory by itself. Call it once in every sample."""
         return Shield(checked(self).nearest)
+
+    def part(self, name: str) -> "Controller":
+        """The controller of one of the model's `parts`, which reads only that part's states."""
+        network, number = checked(self), part_number(self.model, name)
+        (boxes,) = boxes_of_parts(network.abstraction, [parts_of(self.model)[number]])
+        encoding, leg = network.of_parts[number]
+        return Controller(boxes, encoding, (leg,))
 
     def inputs_at(self, state: Point, *, leg: int = 0) -> Array:
         """The inputs that a fresh start at a state allows, one per row.

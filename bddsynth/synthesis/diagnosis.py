@@ -43,8 +43,16 @@ class _AxisView:
 def explain_empty(
     abstraction: Abstraction, safe: Mapping[str, Predicate], found: FixedPoint
 ) -> str:
+    name = abstraction.model.name
+    head = f"No controller exists for {name} on this grid: the winning set is empty."
+    return "\n".join([head, *causes_of_empty(abstraction, safe, found)])
+
+
+def causes_of_empty(
+    abstraction: Abstraction, safe: Mapping[str, Predicate], found: FixedPoint
+) -> list[str]:
     model, history, keys = abstraction.model, found.history, list(abstraction.model.goal.regions)
-    lines = [f"No controller exists for {model.name} on this grid: the winning set is empty."]
+    lines = []
     impossible = [key for key, predicate in safe.items() if is_empty(model, predicate)]
     if impossible or history[:1] == [0]:
         culprit = " or ".join(impossible) or "all the conditions of [safe] together"
@@ -56,7 +64,7 @@ def explain_empty(
             lines += _without_boxes(abstraction)
         regions = safe_regions(model)
         at_fault = {key: regions[key] for key in impossible if key in regions}
-        return "\n".join([*lines, *borders_on_edges(model, at_fault or regions)])
+        return [*lines, *borders_on_edges(model, at_fault or regions)]
 
     if model.goal.formula:
         lines.append("The plant cannot stay in its safe set, whatever the formula.")
@@ -75,7 +83,7 @@ def explain_empty(
         lines.append(
             f"The plant can stay safe, but cannot return to {keys[found.failed]} again and again."
         )
-    return "\n".join([*lines, *_causes(abstraction, safe)])
+    return [*lines, *_causes(abstraction, safe)]
 
 
 def explain_conflict(abstraction: Abstraction, safe: Mapping[str, Predicate], cause: str) -> str:
@@ -119,10 +127,7 @@ def _causes(
 ) -> list[str]:
     """`target` has the cells that a target spans on each axis."""
     model = without_duration(abstraction.model)
-    longest = widened(move(apart(model), model.hold))
-    with np.errstate(all="ignore"):
-        views = [v for factor in find_factors(model) for v in _views(longest, factor, safe)]
-    views = sorted(views, key=lambda view: -view.lost)[:_MOST_VIEWS]
+    views = sorted(_all_views(model, safe), key=lambda view: -view.lost)[:_MOST_VIEWS]
     lines = [
         f"  {view.name}: {view.lost:.0%} of pairs leave its {view.room:,} safe cells; boxes are "
         f"{view.width:.1f} cells wide; a step moves it up to {view.move:.2g} cells"
@@ -144,6 +149,17 @@ def _without_boxes(abstraction: Abstraction) -> list[str]:
     if abstraction.forbidden:
         lines.append(f"  {forbidden_steps(abstraction)}")
     return lines
+
+
+def share_of_room(model: Model, safe: Mapping[str, Predicate]) -> float:
+    """How much of an axis's safe cells a box spans, summed over the axes."""
+    return sum(view.width / view.room for view in _all_views(model, safe))
+
+
+def _all_views(model: Model, safe: Mapping[str, Predicate]) -> list[_AxisView]:
+    longest = widened(move(apart(model), model.hold))
+    with np.errstate(all="ignore"):
+        return [view for factor in find_factors(model) for view in _views(longest, factor, safe)]
 
 
 def _views(model: Model, factor: Factor, safe: Mapping[str, Predicate]) -> list[_AxisView]:

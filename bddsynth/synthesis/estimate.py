@@ -12,16 +12,20 @@ from typing import Any
 import numpy as np
 
 from ..abstraction.build import Job, imager_for, tile_boxes
+from ..abstraction.by_parts import work_on
 from ..abstraction.limits import check_factors, table_bytes, too_many_bits
 from ..abstraction.structure import Factor, Subsystem, find_factors, size_of
 from ..errors import BddsynthError, NoControllerError
 from ..model import grid
+from ..model.kinds import kinds_of
+from ..model.parts import parts_of
 from ..model.problem import Model
 from ..model.views import apart, move, widened, with_duration, without_duration
 from ..runtime import interrupts, memory, settings
 from ..symbolic.encoding import width
 from ..symbolic.packages import package
-from .listing import too_large_to_list
+from .listing import too_large_for_costs
+from .proposals import proposed_parts
 from .solving import synthesize
 
 #: Rounded from the benchmark's peaks. In the safety game, BDD sizes can differ widely from this.
@@ -33,7 +37,8 @@ _GAME_BYTES_PER_WINNING_PAIR, _GAME_BYTES_PER_NODE = 220, 24
 _SECONDS_PER_FACTOR_PAIR, _SECONDS_PER_PAIR = 1e-6, 0.15e-6
 _SECONDS_PER_FACTOR = 1.5e-3
 _SAMPLE_SECONDS, _TRIAL_SECONDS = 0.25, 3.0
-_MOST_SAMPLED = 6  # Factors.
+_MOST_SAMPLED = 6  # Factors, or kinds of parts.
+_LONG = 60  # Seconds from which parts are proposed.
 
 
 def estimate(written: Model) -> dict[str, Any]:
@@ -44,9 +49,14 @@ def estimate(written: Model) -> dict[str, Any]:
     bdds = _BDD_BYTES_PER_FACTOR_PAIR * sum(sizes) + _BDD_BYTES_PER_PAIR * _in_play(model, factors)
     try:
         check_factors(model, factors)
-        seconds, refusal = _seconds(model, factors), None
+        seconds = _of_network(written) if written.parts else _seconds(model, factors)
+        refusal = None
     except BddsynthError as error:  # Such as a false growth bound.
         seconds, refusal = None, str(error)
+    safety = _PROGRAM_BYTES + boxes + bdds
+    is_too_large = seconds is None or seconds["total"] > _LONG or safety > memory.limit()
+    kinds = _one_of_each_kind(written)
+    listed = sum(own.cell_count * own.input_count for own in kinds) or pairs
     return {
         "model": model.name,
         "states": model.observed_cells,
@@ -73,16 +83,33 @@ def estimate(written: Model) -> dict[str, Any]:
         "scenarios": list(model.scenarios),
         "seconds": seconds,
         "refusal": refusal,
-        "too_large_to_list": too_large_to_list(written),
+        "too_large_to_list": too_large_for_costs(written),
+        "parts": len(written.parts),
+        "kinds_of_parts": len(kinds),
+        "proposed_parts": proposed_parts(written) if is_too_large else None,
         "bytes": {
             "boxes": boxes,
-            "safety": _PROGRAM_BYTES + boxes + bdds,
+            "safety": safety,
             "games_per_winning_pair": _GAME_BYTES_PER_WINNING_PAIR,
             "games_at_most": _PROGRAM_BYTES
-            + (_GAME_BYTES_PER_WINNING_PAIR + _GAME_BYTES_PER_NODE) * pairs,
+            + (_GAME_BYTES_PER_WINNING_PAIR + _GAME_BYTES_PER_NODE) * listed,
             "limit": memory.limit(),
         },
     }
+
+
+def _one_of_each_kind(model: Model) -> list[Model]:
+    """The largest first."""
+    parts = parts_of(model) if model.parts else []
+    return sorted((parts[own[0]].model for own in kinds_of(parts)), key=work_on, reverse=True)
+
+
+def _of_network(model: Model) -> dict[str, float]:
+    """The largest kinds are timed, and the last of those stands for all smaller ones."""
+    kinds = _one_of_each_kind(model)
+    times = [_seconds(own, find_factors(own)) for own in kinds[:_MOST_SAMPLED]]
+    times += times[-1:] * (len(kinds) - len(times))
+    return {stage: sum(own[stage] for own in times) for stage in times[0]}
 
 
 def _in_play(model: Model, factors: list[Factor]) -> int:

@@ -8,6 +8,7 @@ from ..abstraction.boxes import Abstraction
 from ..arrays import Array
 from ..errors import MemoryLimitError
 from ..model import grid
+from ..model.parts import parts_of
 from ..model.points import Point
 from ..model.problem import Model
 from ..model.situations import as_situation
@@ -34,6 +35,14 @@ def too_large_to_list(model: Model) -> str | None:
         if count > most:
             return f"the grid has {amount(count)} {noun}, and a listing can number {most:,}"
     return None
+
+
+def too_large_for_costs(model: Model) -> str | None:
+    """The costs' games list the grid of each part, where there are parts."""
+    if not model.parts:
+        return too_large_to_list(model)
+    causes = ((part.name, too_large_to_list(part.model)) for part in parts_of(model))
+    return next((f"in the part {name!r}, {cause}" for name, cause in causes if cause), None)
 
 
 class Listing:

@@ -7,12 +7,14 @@ from typing import cast
 
 from ..abstraction.between_samples import safe_predicates
 from ..abstraction.boxes import Abstraction
-from ..abstraction.build import abstract
+from ..abstraction.by_parts import abstract_by_parts
+from ..abstraction.cellwise import cell_predicates
 from ..abstraction.holds import of_longest
 from ..errors import NoControllerError
 from ..model.problem import Model
 from ..runtime.progress import Reporter, silent
 from ..symbolic.diagram import count_points
+from .by_parts import solve_parts
 from .conflicts import broken_assumptions, conflict, empty_regions
 from .controller import Controller
 from .diagnosis import (
@@ -46,13 +48,31 @@ def synthesize(model: Model, *, progress: Reporter = silent) -> Controller:
     """
     started = time.perf_counter()
     goal_regions(model)  # A region without a cell is refused before the long stages.
-    abstraction = abstract(model, progress)
+    abstraction = abstract_by_parts(model, progress)
     return controller_for(abstraction, time.perf_counter() - started, progress)
 
 
 def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter) -> Controller:
     """Solve the game on an abstraction that took `seconds`."""
-    started, model = time.perf_counter(), abstraction.model
+    started = time.perf_counter()
+    controller = (_of_network if abstraction.model.parts else _of_plant)(abstraction, progress)
+    controller.seconds.update(abstraction=seconds, safety=time.perf_counter() - started)
+    if abstraction.forbidden:
+        warnings.warn(f"{forbidden_steps(abstraction)}.", stacklevel=1)
+    return controller
+
+
+def _of_network(abstraction: Abstraction, progress: Reporter) -> Controller:
+    controller = solve_parts(abstraction, progress)
+    if abstraction.model.memory and not controller.has_a_start:
+        parts = map(controller.part, abstraction.model.parts)
+        own = next((part for part in parts if not part.has_a_start), controller)
+        raise NoControllerError(no_fresh_start(own, cell_predicates(own.model)))
+    return controller
+
+
+def _of_plant(abstraction: Abstraction, progress: Reporter) -> Controller:
+    model = abstraction.model
     safe = safe_predicates(model, progress)
     found = solve_goal(abstraction, safe, progress)
     if model.goal.formula:
@@ -64,12 +84,7 @@ def controller_for(abstraction: Abstraction, seconds: float, progress: Reporter)
     if not found.legs:
         raise NoControllerError(explain_empty(abstraction, safe, found))
     way_back = solve_way_back(abstraction, found.legs[0], progress) if model.recovers else None
-    times = {"abstraction": seconds, "safety": time.perf_counter() - started}
-    controller = Controller(
-        abstraction, found.encoding, tuple(found.legs), times, way_back=way_back
-    )
-    if abstraction.forbidden:
-        warnings.warn(f"{forbidden_steps(abstraction)}.", stacklevel=1)
+    controller = Controller(abstraction, found.encoding, tuple(found.legs), way_back=way_back)
     if controller.recovering_states == 0 and model.growth_bound is not None and model.safe_ranges:
         warnings.warn(
             "No cell recovers. A given growth bound serves outside the safe ranges only if it "

@@ -14,7 +14,7 @@ from ..model.problem import Model, Scenario
 from ..numerics.plant import Plant, advance, workspace
 from ..policies.policy import Policy, games_of, rule_of, solution_of
 from ..policies.rule import LEG
-from ..policies.solution import Route
+from ..policies.solution import Route, Solution
 from ..runtime.kernels import kernel
 from ..simulation.loop import Device, Record, choose, measure, new_record, pay
 from ..simulation.randomness import possible
@@ -34,7 +34,7 @@ class Pursuit(NamedTuple):
 class Adversary:
     def __init__(self, policy: Policy) -> None:
         self._policy, self._controller = policy, policy.controller
-        self._labels, self._options = _labels(policy), _options(policy.controller.model)
+        self._labels, self._options = _labels(policy), corners_of(policy.controller.model)
 
     def pursue(self, scenario: Scenario, steps: int) -> Pursuit:
         """Its steps are whole moves."""
@@ -93,6 +93,7 @@ def _labels(policy: Policy) -> Array:
             arriving.insert(0, np.where(leg.ranks == 0, beyond, totals))
             beyond = arriving[0] if controller.model.goal.ends else totals
         return np.array([arriving, np.zeros_like(arriving)])
+    assert isinstance(solution, Solution)
     games, pairs = games_of(policy), controller.listing.pairs
     table, certificate = solution.table, solution.certificate
     if certificate is None:  # With a credit, the guarantee is that of the mean-payoff game.
@@ -105,7 +106,7 @@ def _labels(policy: Policy) -> Array:
     return np.array(nodes)[:, None]
 
 
-def _options(model: Model) -> Array:
+def corners_of(model: Model) -> Array:
     """The corners of the disturbances' ranges, and points between them."""
     count, random = len(model.disturbances), np.random.default_rng(0)
     corners = (

@@ -15,7 +15,7 @@ from ..policies.policy import Policy, games_of
 from ..runtime.progress import Progress, Reporter, silent
 from ..simulation.randomness import possible
 from ..simulation.traces import STEPS, Trace, closed_loop, simulate, steps_to_run
-from .adversary import Adversary
+from .adversary import Adversary, corners_of
 
 _SEARCH_STEPS, _FIRST_SIGNALS, _MUTATIONS, _FINALISTS = 1200, 150, 450, 4
 _LONGEST_CYCLE = 300  # steps
@@ -31,8 +31,9 @@ class Stress:
         The largest over the scenarios' starts.
     attained : float
         The highest real cost found.
-    followed : float
-        The share of the adversary's moves that the plant could make.
+    followed : float or None
+        The share of the adversary's moves that the plant could make. None with parts, whose
+        adversaries play the neighbours too, which no disturbance can.
     found : dict
         The highest real cost from each source: "scenarios", "adversary" and "search".
     trace : Trace
@@ -41,7 +42,7 @@ class Stress:
 
     guarantee: float
     attained: float
-    followed: float
+    followed: float | None
     found: dict[str, float]
     trace: Trace
 
@@ -61,25 +62,27 @@ def stress(policy: Policy, *, progress: Reporter = silent) -> Stress:
         "adversary": [],
         "search": [],
     }
-    adversary, moves, followed = Adversary(policy), 0, 0
+    adversary, moves, followed = None if model.parts else Adversary(policy), 0, 0
     for done, start in enumerate(starts.values()):
-        progress(Progress("stress", done, len(starts), "the adversary"))
-        steps = steps_to_run(policy, start, STEPS)
-        pursuit = adversary.pursue(start, -(-steps // model.hold))
-        moves, followed = moves + pursuit.moves, followed + pursuit.followed
-        traces["adversary"].append(_run(policy, start, pursuit.held, steps))
+        steps, held = steps_to_run(policy, start, STEPS), corners_of(model)[:1]
+        if adversary:
+            progress(Progress("stress", done, len(starts), "the adversary"))
+            pursuit = adversary.pursue(start, -(-steps // model.hold))
+            held, moves, followed = pursuit.held, moves + pursuit.moves, followed + pursuit.followed
+            traces["adversary"].append(_run(policy, start, held, steps))
         progress(Progress("stress", done, len(starts), "the search"))
-        for cycle in _costly_cycles(policy, start, pursuit.held):
+        for cycle in _costly_cycles(policy, start, held):
             traces["search"].append(_run(policy, start, cycle, steps))
-    worst = {source: max(own, key=_judged) for source, own in traces.items()}
+    worst = {source: max(own, key=_judged) for source, own in traces.items() if own}
     trace = max(worst.values(), key=_judged)
     guarantee = max(
-        policy.guarantee(s.state, model.input_values[s.previous_input]) for s in starts.values()
+        policy.guarantee(s.state, model.input_at(s.previous_input)) for s in starts.values()
     )
     found = {
         source: own.score for source, own in worst.items() if _judged(own)[0] == _judged(trace)[0]
     }
-    return Stress(guarantee, trace.score, followed / moves if moves else 1.0, found, trace)
+    share = followed / moves if moves else 1.0
+    return Stress(guarantee, trace.score, share if adversary else None, found, trace)
 
 
 def _judged(trace: Trace) -> tuple[bool, float]:

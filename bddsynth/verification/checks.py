@@ -15,6 +15,9 @@ from ..errors import CheckFailedError, ModelError
 from ..model.views import settled
 from ..optimization.figures import Implementation, criterion_of
 from ..optimization.objectives import OBJECTIVES
+from ..optimization.sweep import figures_of
+from ..policies.network_games import controllers_of
+from ..policies.network_policy import NetworkPolicy
 from ..policies.policy import Policy
 from ..runtime.progress import Progress, Reporter, silent
 from ..storage.folder import STAGES
@@ -24,14 +27,14 @@ from ..symbolic.stack import with_stack_for
 from ..synthesis.controller import Controller
 from ..synthesis.games import has_core_on_the_way, seen_as
 from ..synthesis.solving import paced_controller
-from . import boxes, formulas, listed, parts, samples
+from . import boxes, formulas, listed, parts, samples, shares
 from .drawn import DrawnPairs
 from .equations import BoxedPairs
-from .games import Claims
+from .games import Claims, unsafe_choice
 from .routes import RouteClaims
 from .symbolic import Diagrams
 
-SAVED_BOXES = "saved boxes"
+SAVED_BOXES, _COUPLED_STEPS = "saved boxes", "coupled steps"
 
 
 class Held(NamedTuple):
@@ -101,7 +104,9 @@ def verified(run: Results, progress: Reporter) -> tuple[list[Check], Abstraction
         progress(Progress("verification", done, 1 + len(held), subject))
         try:
             of_kind = _of_route if controller.model.goal.has_totals else _of_long_run
-            checks += [Check(subject, *found) for found in of_kind(renewed, safe, *own.opened())]
+            of_kind = _of_network if controller.model.parts else of_kind
+            for name, wrong in of_kind(renewed, safe, *own.opened()):
+                checks.append(Check(subject, name, wrong, exhaustive=name != _COUPLED_STEPS))
         except (ModelError, CheckFailedError) as error:
             checks.append(Check(subject, "allowed inputs", str(error).rstrip(".")))
     return _with_advice(checks, run.folder), today
@@ -124,8 +129,9 @@ def of_controller(
             yield Check("controller", "priorities", before.priorities_are_even())
         fault = formulas.automaton_means_it(formula) or formulas.plays_meet_it(controller)
         yield Check("controller", "formula", fault, exhaustive=False)
-    if model.owners:
-        yield Check("controller", "parts", parts.ranges_are_kept(model))
+    if model.parts:
+        fault = parts.ranges_are_kept(model) or parts.each_holds_alone(controller, today)
+        yield Check("controller", "parts", fault)
     if back := controller.recovery:
         rules = safe_predicates(back.model)
         diagrams = yield from _of_legs(back, seen_as(today, back.model), rules, "way back")
@@ -193,6 +199,27 @@ def _of_long_run(
         if not (fault or is_same) and boxes.wider(renewed.model, saved.boxes, today.boxes).any():
             fault = claims.guarantee_holds_with(today)
         yield "guarantee", fault
+
+
+def _of_network(
+    renewed: Controller, _: Mapping[str, Predicate], figures: Implementation, policy: Policy
+) -> Iterator[tuple[str, str | None]]:
+    """Each kind's checks, with the first fault of each. Then those of the sum."""
+    assert isinstance(policy, NetworkPolicy)
+    firsts = {min(kind.parts): kind.parts[min(kind.parts)] for kind in policy.kinds}
+    faults, of_kinds = dict[str, str | None](), []
+    for own, today in zip(policy.of_kinds, controllers_of(renewed, firsts), strict=True):
+        where = f"in the part {today.model.part!r}, "
+        if fault := unsafe_choice(own):
+            yield "allowed inputs", where + fault
+            return
+        of_kinds.append(figures_of(own, 0))
+        for name, fault in _of_long_run(today, {}, of_kinds[-1], own):
+            faults[name] = faults.get(name) or (fault and where + fault)
+    yield from faults.items()
+    fault = shares.figures_add_up(figures, policy, of_kinds)
+    yield "shares", fault or shares.kinds_are_alike(policy, renewed.abstraction)
+    yield _COUPLED_STEPS, shares.steps_cost_no_more(policy)
 
 
 def _with_advice(checks: list[Check], folder: Path | None) -> list[Check]:

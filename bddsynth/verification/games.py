@@ -22,6 +22,16 @@ from .equations import BoxedPairs, Labels
 TOLERANCE = 1e-8  # For each step, as a share of the value in question plus the cost's unit.
 
 
+def unsafe_choice(policy: Policy) -> str | None:
+    boxed = BoxedPairs(policy.controller)
+    for table in rule_of(policy).inputs:
+        unsafe = np.argwhere(boxed.pairs.positions(table) < 0)
+        if len(unsafe):
+            layer, row = unsafe[0]
+            return f"it picks {boxed.describe(row, table[layer, row])}, which is not safe"
+    return None
+
+
 class Claims:
     """An implementation's figures, and the arrays that are meant to prove them."""
 
@@ -55,12 +65,7 @@ class Claims:
             return "it has a guard, which its objective does not"
         if self.figures.credit != (self.policy.credit is not None):
             return "its figures are wrong about whether it keeps a credit"
-        for table in rule_of(self.policy).inputs:
-            unsafe = np.argwhere(self.pairs.positions(table) < 0)
-            if len(unsafe):
-                layer, row = unsafe[0]
-                return f"it picks {self.boxed.describe(row, table[layer, row])}, which is not safe"
-        return None
+        return unsafe_choice(self.policy)
 
     def values_meet_equations(self) -> str | None:
         solution, discount = self.solution, self.discount

@@ -1,9 +1,16 @@
-"""The check that closes the circular argument of parts: each keeps to what the others count on."""
+"""The checks that close the circular argument of parts: each keeps to what the others count on."""
 
 import numpy as np
 
+from ..abstraction.between_samples import safe_predicates
+from ..abstraction.boxes import Abstraction
+from ..abstraction.by_parts import boxes_of_parts
 from ..model.grid import StateAxis
+from ..model.kinds import kinds_of
+from ..model.parts import parts_of
 from ..model.problem import Model
+from ..synthesis.controller import Controller
+from .symbolic import Diagrams
 
 
 def ranges_are_kept(model: Model) -> str | None:
@@ -25,4 +32,19 @@ def ranges_are_kept(model: Model) -> str | None:
                 f"other parts count on {axis.name} being from {low:.17g} to {high:.17g}, but its "
                 f"own needs {least:.17g} to {most:.17g}"
             )
+    return None
+
+
+def each_holds_alone(network: Controller, today: Abstraction) -> str | None:
+    """The other checks are about the product. This is what a part claims by itself."""
+    parts = parts_of(network.model)
+    for kind in kinds_of(parts):
+        numbers = list({id(network.of_parts[k].leg): k for k in reversed(kind)}.values())
+        for k, boxes in zip(
+            numbers, boxes_of_parts(today, [parts[k] for k in numbers]), strict=True
+        ):
+            encoding, leg = network.of_parts[k]
+            diagrams = Diagrams(Controller(boxes, encoding, (leg,)), boxes)
+            if fault := diagrams.ranks_fall(0) or diagrams.is_safe(0, safe_predicates(boxes.model)):
+                return f"in the part {parts[k].name!r}, {fault}"
     return None
