@@ -38,6 +38,7 @@ from bddsynth.synthesis.solving import controller_for
 COUPLED = str(Path(__file__).with_name("coupled.toml"))
 HARD = sorted((Path(__file__).parents[1] / "tests/cases/speed").glob("*.toml"))
 RING = str(Path(__file__).parents[1] / "tests/cases/scale/ring.toml")
+QUADROTOR = str(Path(RING).with_name("quadrotor.toml"))
 DISCOUNT = 225 / 256
 BATCH, LARGE_BATCH = 1_000_000, 200_000  # states
 
@@ -75,6 +76,7 @@ MODELS = {
         is_large=True,
     ),
     "ring": Case(RING, is_large=True),
+    "quadrotor": Case(QUADROTOR),
     "cartpole-costs": Case("cartpole", with_costs=True),
 }
 #: For each of these cases, command lines. They share a new folder.
@@ -95,7 +97,9 @@ COMMANDS = {
     ],
     "uncompiled": ["run hvac --cost DR"],
 }
-CASES = [*MODELS, *COMMANDS]
+#: Rings of so many rooms, of seven kinds. Each is taken from `build_model` to C.
+NETWORKS = {f"rooms-{count}": count for count in (100, 300, 1000)}
+CASES = [*MODELS, *NETWORKS, *COMMANDS]
 
 
 class Watch:
@@ -147,6 +151,36 @@ def measure_model(case: Case) -> None:
         measure_batches(controller)
     if controller and case.is_large:
         measure_diagram(controller)
+
+
+def ring_of_rooms(count: int) -> bddsynth.Model:
+    def rate(k: int) -> str:
+        walls = f"T{(k - 1) % count} + T{(k + 1) % count} - 2*T{k}"
+        return f"0.02*({walls}) + {0.01 + 0.001 * (k % 7)}*(out - T{k}) + 0.7*u{k}"
+
+    rooms = range(count)
+    return bddsynth.build_model(
+        sampling_time=1,
+        states={f"T{k}": {"range": (18, 22), "cells": 40} for k in rooms},
+        inputs={f"u{k}": {"values": (0, 0.5, 1)} for k in rooms},
+        disturbances={"out": {"range": (-2, 2)}},
+        dynamics={f"T{k}": rate(k) for k in rooms},
+        costs={"comfort": {"kind": "reference", "target": {f"T{k}": 20 for k in rooms}}},
+        parts={f"room{k}": {"states": [f"T{k}"], "inputs": [f"u{k}"]} for k in rooms},
+    )
+
+
+def measure_network(count: int) -> None:
+    with measured("model"):
+        model = ring_of_rooms(count)
+    with measured("synthesis"):
+        controller = bddsynth.synthesize(model)
+    with measured("mean payoff"):
+        policy = bddsynth.optimize(controller, "comfort")
+    with tempfile.TemporaryDirectory() as folder, measured("C export") as row:
+        row["size"] = bddsynth.write_export(policy, "c", folder).size
+    with measured("run, nine discounts"):
+        bddsynth.run(model)
 
 
 def measure_diagram(controller: bddsynth.Controller) -> None:
@@ -220,7 +254,8 @@ def command(words: str, folder: str, env: dict[str, str]) -> None:
 
 def model_rows(case: str) -> Iterator[dict[str, Any]]:
     line = [sys.executable, __file__, "--inside", case]
-    env = os.environ | ({packages.VARIABLE: MODELS[case].package} if MODELS[case].package else {})
+    package = MODELS[case].package if case in MODELS else ""
+    env = os.environ | ({packages.VARIABLE: package} if package else {})
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, env=env) as process:
         yield from map(json.loads, process.stdout or ())
     if process.returncode:
@@ -228,7 +263,7 @@ def model_rows(case: str) -> Iterator[dict[str, Any]]:
 
 
 def fill_compile_cache() -> None:
-    for case in ("stiff", "friction", "reactor", "dcdc_patrol"):
+    for case in ("stiff", "friction", "reactor", "dcdc_patrol", "rooms-100"):
         list(model_rows(case))
     for words in ("run boiler --cost IS --discount 0.5 --tune", "run vehicle --cost time"):
         command(words, ".", {})
@@ -241,6 +276,8 @@ def main(
     inside: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Measure time and peak memory for each stage. All cases take about a quarter of an hour."""
+    if inside in NETWORKS:
+        return measure_network(NETWORKS[inside])
     if inside:
         return measure_model(MODELS[inside])
     for case in set(cases or ()) - set(CASES):

@@ -11,6 +11,17 @@ from bddsynth.text import upper_figure
 ROOT = Path(__file__).parents[1]
 
 
+def test_the_page_on_parts_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"bddsynth": bddsynth}
+    exec(
+        re.search(r"```python\n(.*?)```", (ROOT / "docs/parts.md").read_text("utf-8"), re.S)[1],
+        names,
+    )
+    assert names["shield"]([21.9], [1]).tolist() == [0]
+    subprocess.run(["cc", "-Wall", "-Werror", "-c", "building.c", "room3.c"], check=True)
+
+
 def test_the_python_guide_runs(tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)

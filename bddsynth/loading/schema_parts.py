@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..errors import unknown
 from ..language.expression import ZERO, Expr, conjuncts, fold, operands, total
 from ..model.grid import Axis, StateAxis
+from ..model.memory import COPY, DWELL
 from ..model.problem import Combination, Model
 from ..model.shares import owners_in, shares_of, with_previous
 from .entry import Entry
@@ -18,9 +19,7 @@ def with_parts(model: Model, entry: Entry) -> Model:
     if obstacle := obstacle_to_parts(model):
         raise entry.error(f"cannot go with {obstacle}")
     owners = _owners(model, entry)
-    for own in model.memory:
-        if own.input is not None:
-            owners[model.states[own.axis].name] = owners[model.inputs[own.input].name]
+    owners |= {name: owners[chosen] for name, chosen in inputs_remembered(model).items()}
     conditions = dict(_conditions(model, owners, entry))
     foreign = {
         name
@@ -33,6 +32,15 @@ def with_parts(model: Model, entry: Entry) -> Model:
         model, owners=owners, assumed=assumed, safe_conditions=conditions, may_end=model.has_exit
     )
     return replace(model, costs={name: _cost(model, name) for name in model.costs})
+
+
+def inputs_remembered(model: Model) -> dict[str, str]:
+    """For each memory but the clock, by name: the input that it goes back to."""
+    found: dict[str, str] = {}
+    for own in (own for own in model.memory if own.kind in (COPY, DWELL)):
+        source = model.axes[own.source].name
+        found[model.states[own.axis].name] = found.get(source, source)
+    return found
 
 
 def counts_switches(model: Model, cost: str) -> bool:

@@ -103,9 +103,10 @@ class _Knife:
         read |= {self._places[disturbance] for disturbance in meters if disturbance}
         axes = tuple(sorted(k for k in read if k < count))
         states, names = [k for k in axes if k < n], [plant.axes[k].name for k in axes]
+        assert all(plant.owners.get(axis, name) == name for axis in names)
 
         def of_own(by_name: Mapping[str, T]) -> dict[str, T]:
-            return {name: by_name[name] for name in names if name in by_name}
+            return {axis: by_name[axis] for axis in names if axis in by_name}
 
         inputs = [k - n for k in axes if k >= n]
         memory = (self._memory[k] for k in states if k in self._memory)

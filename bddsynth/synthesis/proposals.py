@@ -15,7 +15,7 @@ from ..errors import ModelError
 from ..language.expression import ZERO, Expr, conjuncts, evaluate
 from ..loading.consistency import sample
 from ..loading.schema import model_from_document
-from ..loading.schema_parts import counts_switches, obstacle_to_parts
+from ..loading.schema_parts import counts_switches, inputs_remembered, obstacle_to_parts
 from ..model.problem import Model
 from ..model.shares import terms_of, with_previous
 
@@ -28,11 +28,7 @@ def proposed_parts(model: Model) -> dict[str, Any] | None:
         return None
     states, inputs = ([axis.name for axis in own] for own in (model.declared, model.inputs))
     names = {name: name for name in (*states, *inputs)}  # As the file knows each variable.
-    names |= {
-        model.states[own.axis].name: inputs[own.input]
-        for own in model.memory
-        if own.input is not None
-    }
+    names |= inputs_remembered(model)
     groups = DisjointSet(names.values())
     for tie in _ties(model, names):
         for name in tie[1:]:

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import psutil
 import pytest
+from networks import ring
 from oracles import pair_set
 from samples import bundled_controller, cart, cart_with_goal, goal_controller
 
@@ -89,6 +90,21 @@ def test_a_cluster(alone, cluster):
         client.submit(int).result()
     kinds = {re.sub("-[0-9a-f-]+$", "", task["key"]) for task in stream.data}
     assert {"_unpacked", "_map_one"} < kinds
+
+
+@pytest.mark.parametrize("team", ["processes", "cluster"])
+def test_parts_side_by_side(cluster, team, monkeypatch):
+    def solved():
+        run = bddsynth.run(ring(6, kinds=3), ["both"], [0.5])
+        return run.controller.winning_pairs, replace(run.implementations[0], seconds=0)
+
+    with bddsynth.resources(jobs=1):
+        alone = solved()
+    monkeypatch.setattr("bddsynth.runtime.side_by_side._WORTH_PROCESSES", 0.1)
+    monkeypatch.setattr("bddsynth.synthesis.by_parts.solve_goal", None)  # Only workers have it.
+    address = cluster.scheduler_address if team == "cluster" else None
+    with bddsynth.resources(jobs=2, scheduler=address):
+        assert solved() == alone
 
 
 @pytest.mark.parametrize("goal", ["legs", "patrol"])
