@@ -42,7 +42,7 @@ def show_run(run: Run, found: Sequence[Implementation], tuned: bool) -> None:
     _show_starts(run, in_short=bool(found))
     if found and controller.model.goal.has_totals:
         _show_totals(found)
-    elif len({i.objective for i in found}) > 1 or tuned:
+    elif len({i.objective for i in found}) > 1 or (tuned and found):
         _show_objectives(groups.values(), tuned)
     elif found:
         _show_discounts(groups.values(), by_parts=bool(controller.model.parts))

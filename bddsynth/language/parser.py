@@ -15,7 +15,7 @@ from .rounding import onto_step, rounding_slack
 from .spelling import canonical
 from .tables import Kind, Table
 
-MAX_LENGTH = 20_000
+MAX_LENGTH = 200_000
 MAX_NESTING = 50
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 KEYWORDS = ("and", "or", "not")

@@ -11,6 +11,7 @@ from ..abstraction.boxes import Abstraction
 from ..abstraction.by_parts import abstract_by_parts
 from ..errors import InputError, MemoryLimitError, ModelError, NoControllerError
 from ..loading.files import edited
+from ..loading.schema_parts import obstacle_to_parts
 from ..model.problem import Model
 from ..optimization.figures import criterion_of
 from ..optimization.objectives import criteria_for, out_of_reach
@@ -27,6 +28,7 @@ from . import reuse
 from .run import Run, folder_of, solve_all, vouch_for
 
 _STAGES = ("abstraction", "safety")
+_BY_PARTS = " With [parts], each part has games of its own. `bddsynth info` may propose some."
 
 
 def run(
@@ -58,7 +60,7 @@ def run(
     """
     criteria = criteria_for(model, costs, discounts, objectives, tune)  # Before the long stages.
     goal_regions(model)
-    skipped = _noted(too_large_for_costs(model)) if criteria else None
+    skipped = _noted(model, too_large_for_costs(model)) if criteria else None
     folder = None if out is None else _claim(Path(out), model, force, progress)
     reused = _reusable(folder, model)
     abstraction, controller, seconds = None, None, 0.0
@@ -70,7 +72,7 @@ def run(
         vouch_for(result, progress)
         known = {criterion_of(figures) for figures in result.implementations}
         missing = [criterion for criterion in criteria if criterion not in known]
-        result.skipped = skipped or _noted(out_of_reach(result.controller, missing))
+        result.skipped = skipped or _noted(model, out_of_reach(result.controller, missing))
         if not result.skipped:
             solve_all(result, criteria, tune, progress)
     except (NoControllerError, ModelError):
@@ -137,13 +139,15 @@ def save_imported(controller: Controller, out: PathLike, force: bool) -> Run:
     return Run(controller, folder.take_over())
 
 
-def _noted(obstacle: str | None) -> str | None:
+def _noted(model: Model, obstacle: str | None) -> str | None:
     if obstacle and obstacle.startswith("implementations"):
         warnings.warn(f"The costs are left out: {obstacle}.", stacklevel=1)
     elif obstacle:
         warnings.warn(
             f"The costs are left out: their games need the winning set as a list, but {obstacle}. "
-            "The controller and its shield need no list, and can be exported as C.",
+            "The controller and its shield need no list, and can be exported as C."
+            + _BY_PARTS
+            * (not (model.parts or obstacle_to_parts(model))),
             stacklevel=1,
         )
     return obstacle

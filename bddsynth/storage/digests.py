@@ -8,6 +8,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ..abstraction.plant_alone import plant_alone
 from ..language.expression import Expr, walk
@@ -19,6 +20,7 @@ from ..policies.criterion import Criterion
 PROOFS = 3
 
 _MERE_TEXT = {"unit", "description", "document"}
+_of_expressions: WeakKeyDictionary[Expr, str] = WeakKeyDictionary()  # A network's cost is long.
 
 
 def of_boxes(model: Model) -> str:
@@ -56,7 +58,9 @@ def _cost(model: Model, name: str) -> Any:
 
 def _plain(thing: Any) -> Any:
     if isinstance(thing, Expr):
-        return _of_expression(thing)
+        if thing not in _of_expressions:
+            _of_expressions[thing] = _of_expression(thing)
+        return _of_expressions[thing]
     if is_dataclass(thing):
         kept = (own.name for own in fields(thing) if own.compare and own.name not in _MERE_TEXT)
         return [(name, _plain(getattr(thing, name))) for name in kept]

@@ -55,7 +55,8 @@ def estimate(written: Model) -> dict[str, Any]:
         seconds, refusal = None, str(error)
     safety = _PROGRAM_BYTES + boxes + bdds
     is_too_large = seconds is None or seconds["total"] > _LONG or safety > memory.limit()
-    kinds = _one_of_each_kind(written)
+    unlisted, kinds = too_large_for_costs(written), _one_of_each_kind(written)
+    is_too_large |= bool(unlisted and written.costs)
     listed = sum(own.cell_count * own.input_count for own in kinds) or pairs
     return {
         "model": model.name,
@@ -83,7 +84,7 @@ def estimate(written: Model) -> dict[str, Any]:
         "scenarios": list(model.scenarios),
         "seconds": seconds,
         "refusal": refusal,
-        "too_large_to_list": too_large_for_costs(written),
+        "too_large_to_list": unlisted,
         "parts": len(written.parts),
         "kinds_of_parts": len(kinds),
         "proposed_parts": proposed_parts(written) if is_too_large else None,

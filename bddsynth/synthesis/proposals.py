@@ -20,6 +20,7 @@ from ..model.problem import Model
 from ..model.shares import terms_of, with_previous
 
 _POINTS = 64
+_HEAD_START = 3  # An input's link counts so many times: a state should have one of its own.
 
 
 def proposed_parts(model: Model) -> dict[str, Any] | None:
@@ -65,7 +66,7 @@ def _join(
 
 def _links(model: Model, names: dict[str, str]) -> Iterator[tuple[float, str, str]]:
     """By how many cells in a period a state moves differently, if a driver is drawn anew."""
-    point = sample(model)
+    point, inputs = sample(model), {axis.name for axis in model.inputs}
     for axis, rate in zip(model.declared, model.dynamics, strict=False):
         motions = [rate, model.updates.get(axis.name, ZERO)]
         scales = np.array([1 if model.discrete else model.sampling_time, 1]) / axis.step
@@ -74,11 +75,8 @@ def _links(model: Model, names: dict[str, str]) -> Iterator[tuple[float, str, st
             drawn = read | {name: point[name][_POINTS : 2 * _POINTS]}
             with np.errstate(all="ignore"):
                 change = np.abs(evaluate(motions, drawn) - evaluate(motions, read))
-            yield (
-                float(scales @ np.nan_to_num(change, posinf=0).mean(axis=1)),
-                axis.name,
-                names[name],
-            )
+            cells = float(scales @ np.nan_to_num(change, posinf=0).mean(axis=1))
+            yield cells * (_HEAD_START if names[name] in inputs else 1), axis.name, names[name]
 
 
 def _ties(model: Model, names: dict[str, str]) -> Iterator[list[str]]:

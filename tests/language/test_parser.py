@@ -46,7 +46,7 @@ def test_meaning(text, expected):
         ("2 x", "an operator"),
         ("(x", "expected '\\)'"),
         ("(" * 51 + "x" + ")" * 51, "nested more than 50"),
-        ("x+" * 10_000 + "x", "20,001 characters"),
+        pytest.param("x+" * 100_000 + "x", "200,001 characters", id="long"),
         ("if(x, 1, 2)", "expected a comparison"),
     ],
     ids=lambda text: text[:20],

@@ -151,6 +151,11 @@ def test_the_quadrotor_is_proposed_its_parts():
     assert list(proposed.values()) == list(written.values())
 
 
+def test_a_state_stays_with_its_input_though_its_neighbour_is_stronger():
+    dynamics = {f"T{k}": f"0.3*(T{(k + 1) % 4} - T{k}) + 0.7*u{k}" for k in range(4)}
+    assert len(proposed_parts(ring(4, parts={}, dynamics=dynamics))) == 4
+
+
 def test_what_is_tied_stays_together():
     ties = {"safe": {"constraints": ["T0 + T1 <= 43"]}, "costs": {"gap": "(T3 - T4)^2"}}
     proposed = proposed_parts(ring(6, parts={}, **ties))
@@ -163,9 +168,11 @@ def test_what_is_tied_stays_together():
     assert proposed_parts(ring(6, parts={}, goal={"reach": {"T0": [19, 21]}})) is None
 
 
-def test_info_proposes_parts_that_can_be_pasted(tmp_path):
-    file = tmp_path / "ring.toml"
-    file.write_text(tomli_w.dumps({k: v for k, v in ring_tables(12).items() if k != "parts"}))
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+def test_info_proposes_parts_that_can_be_pasted(time, tmp_path):
+    """In discrete time, only the costs need them."""
+    file, tables = tmp_path / "ring.toml", ring_tables(12, time=time)
+    file.write_text(tomli_w.dumps({k: v for k, v in tables.items() if k != "parts"}))
     pasted = "[parts]" + call("info", file).stdout.partition("[parts]")[2]
     assert tomllib.loads(pasted)["parts"] == document("info", file)["proposed_parts"]
     file.write_text(file.read_text() + pasted)
