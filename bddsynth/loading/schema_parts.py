@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from ..errors import unknown
-from ..language.expression import ZERO, Expr, conjuncts, fold, operands, total
+from ..language.expression import ZERO, Expr, conjuncts, evaluate, fold, operands, total
 from ..model.grid import Axis, StateAxis
 from ..model.memory import COPY, DWELL
 from ..model.problem import Combination, Model
@@ -121,7 +121,11 @@ def _range(model: Model, axis: Axis, entry: Entry) -> tuple[float, float]:
         held = next((own.input for own in model.memory if model.states[own.axis] is axis), None)
         if held is not None:
             return _range(model, model.inputs[held], entry)
-        return float(axis.centres[0]), float(axis.centres[-1])
+        own = [c for c in model.safe_conditions.values() if c.variables == {axis.name}]
+        safe = axis.centres[(evaluate(own, {axis.name: axis.centres}) == 1).all(axis=0)].tolist()
+        if not safe:
+            raise entry.error(f"another part reads {axis.name}, but none of its values is safe")
+        return safe[0], safe[-1]
     if axis.periodic:
         return axis.low, axis.high
     low, high = model.bounds(axis)

@@ -25,7 +25,7 @@ def of_plant(old: Model, new: Model) -> list[str]:
         ),
         *(f"updates.{name}" for name in _keyed(old.updates, new.updates)),
         *(f"disturbances.{n}" for n in old.meters if old.handovers != new.handovers),
-        *(["parts"] if old.owners != new.owners else []),
+        *(["parts"] if (old.owners, old.parts) != (new.owners, new.parts) else []),
         *(["growth_bound"] if old.growth_bound != new.growth_bound else []),
     ]
     return keys and [*_keyed(*(_parameters(model) for model in (old, new))), *keys]

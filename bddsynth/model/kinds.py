@@ -5,11 +5,12 @@ Equal expressions are one object. So with every name replaced by its place, two 
 entry by entry, and exactly. An entry counts unless it is struck out here.
 """
 
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
-from ..language.expression import Expr, substitute, variable
+from ..language.expression import Expr, operands, substitute, variable
 from ..language.parser import previous
 from .parts import Part
 from .problem import Disturbance, Model
@@ -52,7 +53,11 @@ def _nameless(model: Model, roles: dict[Hashable, int]) -> Hashable:
         "disturbances": tuple(replace(own, name="", unit="") for own in disturbances),
         "safe_conditions": frozenset((is_rule(key), renamed(own)) for key, own in conditions),
         "owners": frozenset(places[name] for name in model.owners),
-        "costs": tuple(model.costs.values()),
+        "costs": tuple(  # A sum in any order.
+            frozenset(Counter(map(renamed, operands(own, "add"))).items())
+            for own in model.costs.values()
+            if isinstance(own, Expr)  # A part's always is.
+        ),
     }
     return renamed(tuple(entries.values()))
 

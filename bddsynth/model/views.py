@@ -110,7 +110,8 @@ def apart(model: Model) -> Model:
         """An exact state must land on a value, so it reads the values and not all between them."""
         if reader not in exact or name not in listed:
             return added[name].value
-        key, values = f"{name} as {model.owners[reader]} reads it", sorted(listed[name].tolist())
+        key, (low, high) = f"{name} as {model.owners[reader]} reads it", model.assumed[name]
+        values = sorted(own for own in listed[name].tolist() if low <= own <= high)
         return added.setdefault(key, replace(added[name], name=key, values=tuple(values))).value
 
     def cut(state: str, own: Expr) -> Expr:

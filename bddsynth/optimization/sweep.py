@@ -122,7 +122,7 @@ def refreshed(
     """A table that still holds, judged on the model's present scenarios."""
     if isinstance(solution, Shares):
         assert isinstance(games, NetworkGames)
-        kinds = (kind.games for kind in games.kinds(earlier.cost))
+        kinds = (kind.games for kind in games.kinds(earlier.cost, solution.kinds))
         solution = replace(solution, solutions=tuple(map(_certified, kinds, solution.solutions)))
     elif isinstance(solution, Solution):
         solution = _certified(games, solution)

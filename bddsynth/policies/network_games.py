@@ -1,5 +1,6 @@
 """The costs' games of a network: one for each kind of part, on that part's share of the cost."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -32,30 +33,41 @@ class Kind(NamedTuple):
 class NetworkGames(CostGames):
     """It has no arena of its own, and never lists the network's cells."""
 
-    def kinds(self, cost: str) -> list[Kind]:
-        return self.kept(cost, "kinds", lambda: self._kinds(cost, self.true_cost(cost)))
+    def kinds(self, cost: str, apart: tuple[int, ...] = ()) -> list[Kind]:
+        """`apart` has a number for each part, and those with different ones are not joined.
+
+        A table may be right only for the starts that it was solved for. So whatever uses one must
+        keep to the kinds of that time, even if more parts are now found to be alike.
+        """
+        kinds = self.kept(cost, "kinds", lambda: self._kinds(cost, self.true_cost(cost)))
+        if not apart or all(len({apart[k] for k in own.parts}) == 1 for own in kinds):
+            return kinds
+        return self.kept(cost, apart, lambda: self._kinds(cost, self.true_cost(cost), apart))
 
     def true_cost(self, name: str) -> Expr:
         return self.kept(name, "true", lambda: costs.combined(self.model, name, self._largest))
 
     def _largest(self, name: str, cost: Expr) -> float:
         """The sum of the parts' maxima."""
-        return sum(
-            len(parts) * costs.largest(games.model, pairs, name, games.true_cost(name))
-            for games, parts in self._kinds(name, cost)
-            for pairs in [games.controller.listing.pairs]
-        )
+        maxima = []
+        for games, parts in self._kinds(name, cost):
+            pairs = games.controller.listing.pairs
+            maxima += [costs.largest(games.model, pairs, name, games.true_cost(name))] * len(parts)
+        return math.fsum(maxima)
 
-    def _kinds(self, name: str, cost: Expr) -> list[Kind]:
+    def _kinds(self, name: str, cost: Expr, apart: tuple[int, ...] = ()) -> list[Kind]:
         network = self.controller
         parts = parts_paying(self.model, name, cost, self.scenarios.values())
-        groups: dict[tuple[int, int], dict[int, Part]] = {}
+        groups: dict[object, dict[int, Part]] = {}
         for kind, numbers in enumerate(kinds_of(parts)):
             for k in numbers:
-                groups.setdefault((kind, id(network.of_parts[k].leg)), {})[k] = parts[k]
-        firsts = {min(own): _with_all_starts(list(own.values())) for own in groups.values()}
+                groups.setdefault((kind, id(network.of_parts[k].leg), apart[k : k + 1]), {})[k] = (
+                    parts[k]
+                )
+        ordered = sorted(groups.values(), key=min)
+        firsts = {min(own): _with_all_starts(list(own.values())) for own in ordered}
         controllers = controllers_of(network, firsts)
-        return list(map(Kind, map(CostGames.of, controllers), groups.values()))
+        return list(map(Kind, map(CostGames.of, controllers), ordered))
 
     def _stand_in(self, name: str) -> Scenario:
         model = self.model

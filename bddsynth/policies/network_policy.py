@@ -10,9 +10,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.parts import Part, part_number
-from ..model.points import Point, as_batch, as_point
+from ..model.points import Point, as_batch
 from ..model.problem import Situation
-from ..model.situations import Past, as_situation
+from ..model.situations import Past, as_situation, with_memory
+from ..numerics.locating import cells_at
 from .cost_games import CostGames
 from .network_games import NetworkGames, controllers_of
 from .policy import Policy, solution_of
@@ -24,12 +25,13 @@ class NetworkPolicy(Policy):
 
     def __init__(self, games: NetworkGames, shares: Shares) -> None:
         super().__init__(games, shares)
-        self.kinds = games.kinds(self.cost)
+        self.kinds = games.kinds(self.cost, shares.kinds)
         #: For each kind, the policy of its first part.
         self.of_kinds = [
             Policy(kind.games, own) for kind, own in zip(self.kinds, shares.solutions, strict=True)
         ]
         self.credit = 0.0 if any(own.credit is not None for own in self.of_kinds) else None
+        self._last_batch = np.zeros((0, 0))  # Its inputs.
 
     def __call__(self, state: Point, previous_input: Point | None = None) -> Array:
         model = self.controller.model
@@ -37,20 +39,32 @@ class NetworkPolicy(Policy):
         rows = 0 if states.is_single else slice(None)
         if previous_input is not None:
             previous_input = as_batch(model.inputs, previous_input, like=states).points
+        elif model.memory:  # Then it keeps all its inputs, also for the parts that keep none.
+            carries_on = not states.is_single and len(self._last_batch) == len(states.points)
+            kept = self._past.inputs.repeat(len(states.points), axis=0)
+            previous_input = self._last_batch if carries_on else kept
         chosen = np.empty((len(states.points), len(model.inputs)))
         running = list(map(copy, self._running))  # After an error, the memory is as it was.
         for (part, _), own in zip(self.members(), running, strict=True):
             seen, inputs = part.states[: len(part.model.observed)], part.inputs_in(model)
             told = None if previous_input is None else previous_input[rows][..., inputs]
             chosen[:, inputs] = own(states.points[rows][..., seen], told if inputs else None)
+        reader = self.controller.reader
+        if (is_off := cells_at(reader.ruler[: len(model.observed)], states.points)[1]).any():
+            # No part reads that measured disturbance.
+            reader.winning_cells(with_memory(model, states, None).points[is_off > 0][:1])
         self._running = running
+        if states.is_single:
+            self._past = self._past._replace(inputs=chosen.copy())
+        else:
+            self._last_batch = chosen.copy()
         if self.credit is not None:
             self.credit = math.fsum(own.credit or 0 for own in running)
         return chosen[rows]
 
     def reset(self, previous: Point | None = None, time: float = 0.0) -> None:
         super().reset(previous, time)
-        model = self.controller.model
+        model, self._last_batch = self.controller.model, np.zeros((0, 0))
         for (part, _), own in zip(self.members(), self._running, strict=True):
             own.reset(self._past.inputs[0, part.inputs_in(model)], time)
 
@@ -92,8 +106,9 @@ class NetworkPolicy(Policy):
         self, figure: Callable[..., float], state: Point, previous_input: Point | None
     ) -> Iterator[float]:
         model = self.controller.model
-        previous = None if previous_input is None else as_point(model.inputs, previous_input)
-        point = as_situation(model, state, Past.fresh(model, previous).memory)
+        past = Past.fresh(model, previous_input)
+        previous = None if previous_input is None and not model.memory else past.inputs[0]
+        point = as_situation(model, state, past.memory)
         self.controller.reader.winning_cells(point[None])
         known: dict[object, float] = {}
         for part, own in self.members():

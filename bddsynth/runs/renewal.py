@@ -71,7 +71,7 @@ def recertified(model: Model, games: CostGames, folder: Folder, solution: Found)
     if isinstance(solution, Solution):
         return _recertified(games, saved, solution)
     assert isinstance(games, NetworkGames)
-    kinds = games.kinds(solution.criterion.cost)
+    kinds = games.kinds(solution.criterion.cost, solution.kinds)
     of_kinds = boxes_of_parts(saved, [kind.parts[min(kind.parts)] for kind in kinds])
     solutions = map(_recertified, (kind.games for kind in kinds), of_kinds, solution.solutions)
     return replace(solution, solutions=tuple(solutions))

@@ -25,11 +25,12 @@ _of_expressions: WeakKeyDictionary[Expr, str] = WeakKeyDictionary()  # A network
 
 def of_boxes(model: Model) -> str:
     """The boxes are computed from `plant_alone`, and can see nothing else."""
-    return digest(PROOFS, plant_alone(model))
+    return digest(PROOFS, plant_alone(model), *model.parts)
 
 
 def of_controller(model: Model) -> str:
-    return digest(PROOFS, replace(model, name="", costs={}, scenarios={}))
+    """The order of the parts counts, though that of a mapping does not."""
+    return digest(PROOFS, replace(model, name="", costs={}, scenarios={}), *model.parts)
 
 
 def of_table(model: Model, criterion: Criterion, solved_on: list[str]) -> str:

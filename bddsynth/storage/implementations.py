@@ -11,7 +11,7 @@ from ..model.problem import Model
 from ..optimization.figures import Implementation, Outcome, criterion_of
 from ..optimization.objectives import OBJECTIVES
 from ..policies.criterion import Criterion
-from ..policies.network_games import Kind, NetworkGames, games_for, kind_of_each
+from ..policies.network_games import NetworkGames, games_for, kind_of_each
 from ..policies.solution import Found, Guard, Route, Shares, Solution
 from ..synthesis.controller import Controller
 from . import digests
@@ -117,21 +117,20 @@ def load_figures(folder: Folder) -> list[Implementation]:
 def load_solution(folder: Folder, controller: Controller, figures: Implementation) -> Found:
     with folder.reading(file_of(criterion_of(figures))) as path:
         if isinstance(games := games_for(controller), NetworkGames):
-            return _shares(Arrays(path), games.kinds(figures.cost), figures)
+            return _shares(Arrays(path), games, figures)
         load = _route if controller.model.goal.has_totals else _solution
         return load(Arrays(path), controller, figures)
 
 
-def _shares(arrays: Arrays, kinds: list[Kind], figures: Implementation) -> Shares:
-    """Each kind takes the table that was saved for its first part."""
-    of_each, solutions = kind_of_each(kinds), []
-    saved = arrays.take("kinds", np.int32, (len(of_each),))
+def _shares(arrays: Arrays, games: NetworkGames, figures: Implementation) -> Shares:
+    saved = tuple(arrays.take("kinds", np.int32, (len(games.model.parts),)).tolist())
+    kinds, solutions = games.kinds(figures.cost, saved), []
     for kind in kinds:
         own = arrays.under(f"{saved[min(kind.parts)]}/")
         error = float(own.take("error", float, ())) if "error" in own else None
         told = replace(figures, credit="fallback" in own, error=error)
         solutions.append(_solution(own, kind.games.controller, told))
-    return Shares(criterion_of(figures), tuple(solutions), of_each)
+    return Shares(criterion_of(figures), tuple(solutions), kind_of_each(kinds))
 
 
 def _route(arrays: Arrays, controller: Controller, figures: Implementation) -> Route:

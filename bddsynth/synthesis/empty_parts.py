@@ -29,7 +29,13 @@ def explain_empty_parts(network: Model, empty: Sequence[Part], progress: Reporte
         head += f" The same goes for {', '.join(others[:_MOST_NAMED])}{more}."
     boxes, safe = abstract(model, progress), safe_predicates(model, progress)
     causes = causes_of_empty(boxes, safe, solve_goal(boxes, safe, progress))
-    return "\n".join([head, *_costliest(network, model, safe), *causes])
+    lines = [head, *_costliest(network, model, safe)]
+    if boxes.unenclosed and any(own.stands_for for own in model.disturbances):
+        lines.append(
+            "A neighbour's range is widened by a hair. If a function ends there, as sqrt does at "
+            "0, give that state limits or a narrower safe range."
+        )
+    return "\n".join([*lines, *causes])
 
 
 def _costliest(network: Model, model: Model, safe: Mapping[str, Predicate]) -> Iterator[str]:
@@ -58,9 +64,13 @@ def _costliest(network: Model, model: Model, safe: Mapping[str, Predicate]) -> I
         narrower = 1 - widths[name] / max(share_of_room(model, safe), 1e-300)
         text += f"its boxes would be {max(narrower, 0):.0%} narrower"
         text += ", but it would still win nowhere." if name in histories else "."
-    is_state = any(state.name == name for state in network.declared)
-    remedy = f"Narrow safe.{name}" if is_state else "Narrow that input's range"
-    yield f"{text} {remedy}, or join the two parts."
+    state = next((state for state in network.declared if state.name == name), None)
+    if state is None:
+        yield f"{text} Narrow that input's range, or join the two parts."
+    elif state.periodic and not state.is_exact:
+        yield f"{text} All of a periodic state's range is assumed, so join the two parts."
+    else:
+        yield f"{text} Narrow safe.{name}, or join the two parts."
 
 
 def _end(own: Disturbance, value: float) -> str:

@@ -219,7 +219,7 @@ def _of_network(
     yield from faults.items()
     fault = shares.figures_add_up(figures, policy, of_kinds)
     yield "shares", fault or shares.kinds_are_alike(policy, renewed.abstraction)
-    yield _COUPLED_STEPS, shares.steps_cost_no_more(policy)
+    yield _COUPLED_STEPS, shares.steps_cost_no_more(figures, policy)
 
 
 def _with_advice(checks: list[Check], folder: Path | None) -> list[Check]:

@@ -5,6 +5,7 @@ import numpy as np
 from ..abstraction.between_samples import safe_predicates
 from ..abstraction.boxes import Abstraction
 from ..abstraction.by_parts import boxes_of_parts
+from ..abstraction.cellwise import cell_predicates
 from ..model.grid import StateAxis
 from ..model.kinds import kinds_of
 from ..model.parts import parts_of
@@ -20,7 +21,12 @@ def ranges_are_kept(model: Model) -> str | None:
         if not isinstance(axis, StateAxis):
             least, most = axis.intervals.min(), axis.intervals.max()
         elif axis.is_exact:
-            least, most = axis.centres.min(), axis.centres.max()
+            place = model.axes.index(axis)
+            index = np.arange(axis.size)
+            for own in (own for own in cell_predicates(model).values() if own.axes == (place,)):
+                index = index[own.at(model, {place: index})]
+            kept = axis.centres[index]
+            least, most = kept.min(initial=np.inf), kept.max(initial=-np.inf)
         elif axis.periodic:
             least, most = axis.low, axis.high
         else:

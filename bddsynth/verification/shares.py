@@ -25,6 +25,11 @@ def figures_add_up(
         return "its figures are not those of the model's scenarios"
     if figures.credit != (policy.credit is not None):
         return "its figures are wrong about whether it keeps a credit"
+    errors = dict(zip(policy.of_kinds, (own.error for own in of_kinds), strict=True))
+    if None not in errors.values():
+        proved = math.fsum(errors[kind] or 0 for _, kind in policy.members())
+        if figures.error is None or not proved <= figures.error < math.inf:
+            return f"the error is given as {figures.error}, but the parts' add up to {proved:.3g}"
     outcomes = {
         (kind, start.state, start.previous_input): own.scenarios[name]
         for kind, own in zip(policy.of_kinds, of_kinds, strict=True)
@@ -60,7 +65,7 @@ def kinds_are_alike(policy: NetworkPolicy, today: Abstraction) -> str | None:
     return None
 
 
-def steps_cost_no_more(policy: NetworkPolicy) -> str | None:
+def steps_cost_no_more(figures: Implementation, policy: NetworkPolicy) -> str | None:
     """On the coupled plant, no step costs more than the parts' games took for it together."""
     model = policy.controller.model
     for name, scenario in games_of(policy).scenarios.items():
@@ -83,4 +88,7 @@ def steps_cost_no_more(policy: NetworkPolicy) -> str | None:
                 f"step {step} of scenario {name} costs {costs[step]:.9g}, "
                 f"but the parts' games took {bounds[step]:.9g} for a bound"
             )
+        told = figures.scenarios.get(name)
+        if told and trace.steps and not told.simulated <= (bounds + 1e-12 * sizes).max():
+            return f"scenario {name} is said to cost {told.simulated:.9g}, more than any step may"
     return None

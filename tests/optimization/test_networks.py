@@ -161,6 +161,43 @@ def test_a_run_is_saved_edited_and_verified(tmp_path):
     assert not faults(edited)
 
 
+@pytest.mark.parametrize("apart_at", ["saving", "opening"])
+def test_a_saved_table_serves_only_the_parts_that_it_was_solved_for(
+    apart_at, tmp_path, monkeypatch
+):
+    def at(stage):
+        kinds = [[0], [1]] if stage == apart_at else [[0, 1]]
+        monkeypatch.setattr(network_games, "kinds_of", lambda parts: kinds)
+
+    at("saving")
+    bddsynth.run(ring(2, kinds=1), ["comfort"], [0], ["guarded"], out=tmp_path)
+    at("opening")
+    opened = bddsynth.open_run(tmp_path)
+    assert solution_of(opened.policy("comfort")).kinds == (0, 1)
+    assert not faults(opened)
+
+
+def test_the_order_of_a_sum_makes_no_kind():
+    model = ring(2, kinds=1, costs={"own": "T0 + u0 + T1^2 + T0^2 + u1 + T1"})
+    assert len(network_games.games_for(bddsynth.synthesize(model)).kinds("own")) == 1
+
+
+def test_with_memory_in_one_part_it_keeps_the_inputs_of_all():
+    model = ring(
+        2,
+        inputs={"u0": {"values": [0, 0.5, 1], "dwell": 2}},
+        disturbances={"rain": {"values": [0, 1], "measured": True}},
+        costs={"wet": "rain"},
+    )
+    policy, state = bddsynth.optimize(bddsynth.synthesize(model), "wear"), [20.1, 20.1, 0]
+    assert policy.guarantee(state) == policy.guarantee(state, [0, 0])
+    for last in (0, 0.5):
+        policy.reset(previous=[0, last])
+        assert [policy(own)[..., 1].max() for own in (state, [state] * 2, state)] == [last] * 3
+    with pytest.raises(bddsynth.OutsideWinningSetError, match="rain = 7"):
+        policy([20.1, 20.1, 7])  # No part reads it.
+
+
 def planted(policy, figures):
     run = bddsynth.Run(policy.controller, None)
     run.holdings = lambda: [Held(figures, lambda: (figures, policy))]
@@ -178,6 +215,14 @@ def test_a_guarantee_below_the_sum_is_caught(solved):
     night = figures.scenarios["night"]
     lower = replace(night, guarantee=night.guarantee * (1 - 1e-9))
     assert "add up to" in planted(policy, replace(figures, scenarios={"night": lower}))["shares"]
+
+
+def test_other_false_figures_are_caught():
+    run = bddsynth.Run(replace(controller_of("2")), None)
+    (figures,), policy = run.optimize("comfort", [0.5]), run.policy("comfort", 0.5)
+    night = replace(figures.scenarios["night"], simulated=1e9)
+    found = planted(policy, replace(figures, error=-1, scenarios={"night": night}))
+    assert list(found) == ["shares", "coupled steps"]
 
 
 def test_a_false_certificate_of_one_part_is_caught(solved):

@@ -23,6 +23,7 @@ from bddsynth.synthesis import by_parts
 from bddsynth.synthesis.games import solve_goal
 from bddsynth.synthesis.proposals import proposed_parts
 from bddsynth.verification.boxes import are_equal
+from bddsynth.verification.parts import ranges_are_kept
 
 QUADROTOR = Path(__file__).parents[1] / "cases/scale/quadrotor.toml"
 ROOM = {"range": [18, 22], "cells": 20}
@@ -140,6 +141,37 @@ def test_an_empty_part_is_named_with_the_range_that_costs_it_most():
     bddsynth.synthesize(ring(4, dynamics={"T2": rate}, safe={"T3": [19.5, 20.5]}))
 
 
+def test_the_safe_range_of_an_exact_neighbour_counts():
+    def counter(**safe):
+        return bddsynth.build_model(
+            sampling_time=1,
+            states={"n": {"values": [0, 1, 5]}, "x": {"range": [-2, 2], "cells": 20}},
+            inputs={"pick": {"values": [0, 1, 5]}, "u": {"values": [-1, 0.3]}},
+            updates={"n": "pick"},
+            dynamics={"x": "0.5*n + u"},
+            safe=safe,
+            parts={
+                "a": {"states": ["n"], "inputs": ["pick"]},
+                "b": {"states": ["x"], "inputs": ["u"]},
+            },
+        )
+
+    with pytest.raises(bddsynth.NoControllerError, match=r"Narrow safe\.n"):
+        bddsynth.synthesize(counter())
+    controller = bddsynth.synthesize(model := counter(n=[0, 2]))
+    assert 5 not in controller.inputs_at([0, 0])[:, 0]
+    assert not faults(controller)
+    assert "count on n" in ranges_are_kept(replace(model, assumed={"n": (0, 0)}))
+
+
+def test_parts_in_another_order_are_another_model(tmp_path):
+    tables = ring_tables(2)
+    bddsynth.run(bddsynth.build_model(**tables), [], out=tmp_path)
+    tables["parts"] = dict(reversed(tables["parts"].items()))
+    with pytest.raises(bddsynth.InputError, match="differs in parts"):
+        bddsynth.run(bddsynth.build_model(**tables), [], out=tmp_path)
+
+
 def test_an_unknown_part():
     with pytest.raises(bddsynth.InputError, match="did you mean 'room1'"):
         bddsynth.synthesize(ring(2)).part("Room1")
@@ -153,7 +185,10 @@ def test_the_quadrotor_is_proposed_its_parts():
 
 def test_a_state_stays_with_its_input_though_its_neighbour_is_stronger():
     dynamics = {f"T{k}": f"0.3*(T{(k + 1) % 4} - T{k}) + 0.7*u{k}" for k in range(4)}
-    assert len(proposed_parts(ring(4, parts={}, dynamics=dynamics))) == 4
+    assert (
+        len(proposed_parts(ring(4, parts={}, dynamics=dynamics, disturbances={}, scenarios={})))
+        == 4
+    )
 
 
 def test_what_is_tied_stays_together():
