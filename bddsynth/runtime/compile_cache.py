@@ -12,11 +12,13 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from .source import fingerprint, fingerprint_on_disk
 
@@ -56,8 +58,15 @@ class _Cache(FunctionCache):
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import all that it can compile, which takes longer than a small game.
+
+        Finished code needs only the symbols that it calls. The context has given LLVM all of them
+        but those for arrays' memory and for hashes. The compiler sets itself up when it is needed.
+        """
+        rtsys.initialize(target_context)
+        import_module("numba.cpython.hashing")
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # A damaged pickle can raise anything.
             with suppress(OSError):
                 self.flush()
