@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import bddsynth
+from bddsynth.runtime.startup import start_lightly
 
 from . import modelling, solving, using
 from .streams import CLOSED_PIPE, OutputLost, guard_streams
@@ -54,6 +55,7 @@ def _top(
 
 def main() -> None:
     guard_streams()
+    start_lightly()
     try:
         try:
             app(prog_name="bddsynth")

@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 import psutil
 
 from . import interrupts, settings
+from .startup import start_lightly
 
 T = TypeVar("T")
 
@@ -131,6 +132,7 @@ _resident: list[Any] = []  # In a worker process: the one thing placed there.
 
 def _start(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
+    start_lightly()
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
 
 
