@@ -31,13 +31,18 @@ def leaf_kernel(function: F) -> F:
     return _compiled(function, _nrt=False)
 
 
+def exclusive_kernel(function: F) -> F:
+    """A `leaf_kernel` that keeps the GIL, to call C code that relies on it."""
+    return _compiled(function, _nrt=False, nogil=False)
+
+
 def inlined(function: F) -> F:
     """A kernel that is copied into its callers, so that their loops can be vectorized."""
     return _compiled(function, forceinline=True)
 
 
-def _compiled(function: F, **options: bool) -> F:
-    dispatcher = njit(nogil=True, error_model="numpy", **options)(function)
+def _compiled(function: F, *, nogil: bool = True, **options: bool) -> F:
+    dispatcher = njit(nogil=nogil, error_model="numpy", **options)(function)
     attach_cache(dispatcher, function)
     return cast(F, dispatcher)
 

@@ -5,17 +5,22 @@ import ctypes
 import sys
 import threading
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import psutil
 
 from ..runtime import memory
+from .cudd_nodes import CuddNodes
+from .diagram import Diagram
 from .manager import Function, Manager
 
 try:
     from dd import cudd as backend
 except ImportError:
     from dd import autoref as backend
+
+_FEW_NODES = 2000  # So many are moved in less time than a compiled loop takes to load.
 
 
 def has_cudd() -> bool:
@@ -71,6 +76,26 @@ class DdManager(Manager):
     def tidy(self) -> None:
         if not has_cudd():
             self.bdd.collect_garbage()
+
+    def moves_quickly(self) -> bool:
+        return self._nodes is not None
+
+    def load(
+        self, diagram: Diagram, names: Sequence[str], leaves: Sequence[Function] = ()
+    ) -> Function:
+        if len(diagram) > _FEW_NODES and self._nodes:
+            return self._nodes.load(diagram, names, leaves or (self.false, self.true))
+        return super().load(diagram, names, leaves)
+
+    def store_all(self, functions: Sequence[Function], names: Sequence[str]) -> list[Diagram]:
+        if self._nodes and (size := self._nodes.size(functions)) > _FEW_NODES:
+            return self._nodes.store_all(functions, names, size)
+        return super().store_all(functions, names)
+
+    @cached_property
+    def _nodes(self) -> CuddNodes | None:
+        is_cudd = type(self.bdd).__module__ == "dd.cudd"
+        return CuddNodes.of(self.bdd, backend.__file__) if is_cudd else None
 
 
 # dd complains if the garbage collector takes a manager before its nodes, as it may when both hang

@@ -25,6 +25,10 @@ class Manager(ABC):
     true: Function
     false: Function
 
+    def moves_quickly(self) -> bool:
+        """Whether `load` and `store` take about as long for a node as an operation does."""
+        return False
+
     @abstractmethod
     def var(self, name: str) -> Function: ...
 
