@@ -72,11 +72,18 @@ class Encoding:
         word = word or self.names_of(axes)
         if len(word) > 63:
             raise InputError(f"the axes involved need {len(word)} bits together; the limit is 63")
-        codes = np.zeros(len(numbers), dtype=np.int64)
+        tables = [np.zeros(1, dtype=np.int64)]  # Axes share one while that spares divisions.
         for axis in axes:
-            numbers, index = np.divmod(numbers, self.sizes[axis])
             own = [Bit(axis, power).name for power in range(width(self.sizes[axis]))]
-            codes |= pack(np.arange(self.sizes[axis]), own, word)[index]
+            table = pack(np.arange(self.sizes[axis]), own, word)
+            if len(table) * len(tables[-1]) <= 2 * len(numbers):
+                table = (table[:, None] | tables.pop()).ravel()
+            tables.append(table)
+        codes = np.zeros(len(numbers), dtype=np.int64)
+        for table in tables[:-1]:
+            numbers, index = np.divmod(numbers, len(table))
+            codes |= table.take(index)
+        codes |= tables[-1].take(numbers)
         return codes
 
 

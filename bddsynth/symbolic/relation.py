@@ -95,7 +95,7 @@ def box_of_pair(
     tiles = [manager.false]
     for start in range(0, part.count.shape[1], _TILE_PAIRS):
         at = start + np.flatnonzero(part.count[0, start : start + _TILE_PAIRS])
-        tile = FactorBoxes(factor, part.first[:, at], part.count[:, at])
+        tile = FactorBoxes(factor, part.first.take(at, axis=1), part.count.take(at, axis=1))
         numbers = at if pairs is None else pairs[at]
         tiles.append(
             intersection([_graph(manager, layout, tile, g, numbers, shifts) for g in groups])
@@ -148,9 +148,10 @@ def _box_codes(layout: Layout, axis: int, first: Array, count: Array, word: Sequ
     """A box that has left through an exit spans no cell: its width is 0."""
     size, widths = layout.encoding.sizes[axis], layout.widths[axis]
     corner = [Bit(axis, power).next_name for power in range(width(size))]
-    classes = np.searchsorted(widths, count * (first < size))
-    codes = pack(np.arange(size + 1) % size, corner, word)[first]
-    return codes | pack(np.arange(len(widths)), layout.classes(axis), word)[classes]
+    classes = np.searchsorted(widths, np.arange(max(widths, default=0) + 1))
+    codes = pack(np.arange(size + 1) % size, corner, word).take(first)
+    codes |= pack(classes, layout.classes(axis), word).take(count * (first < size))
+    return codes
 
 
 def widths_of(abstraction: Abstraction) -> tuple[tuple[int, ...], ...]:
