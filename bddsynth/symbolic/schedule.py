@@ -60,6 +60,17 @@ class Schedule:
                 boxes = self._manager.and_exists(part.unblocked, ~failing, done[len(part.boxes) :])
         return boxes
 
+    def meeting(self, boxes: Function) -> Function:
+        """Those that may lead to one of the boxes, if the adversary's choice falls on it."""
+        for part, done in zip(self._parts, self._done, strict=True):
+            interrupts.check()
+            boxes = self._manager.and_exists(part.relation, boxes, done)
+        return boxes
+
+    def least_size(self) -> int:
+        """The nodes of the smallest part that gives boxes."""
+        return min(self._manager.size(part.relation) for part in self._parts if part.boxes)
+
     def _without_own_inputs(self, part: Part) -> Part:
         if part.unblocked is not None:  # The adversary picks its box after the input.
             return part

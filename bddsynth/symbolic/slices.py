@@ -1,5 +1,6 @@
 """The relation from some of the pairs. A worker holds one slice."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from ..model.problem import Model
 from .order import factor_order
 from .relation import Layout
 
-_STRIPE = 4  # cells
+#: Many stripes share the work evenly, but the boxes of wide ones meet fewer cells in all.
+_STRIPES_EACH, _NARROWEST = 4, 4
 
 
 class Share(NamedTuple):
@@ -58,7 +60,8 @@ class Slice:
         if not across:
             return [self]
         size = self.layout.encoding.sizes[across[0].axis]
-        owner = np.arange(size) // (_STRIPE if size >= 2 * _STRIPE * count else 1) % count
+        stripe = max(2 ** round(math.log2(size / (_STRIPES_EACH * count))), _NARROWEST)
+        owner = np.arange(size) // (stripe if size >= 2 * stripe * count else 1) % count
         shares = (Share(across[0].axis, owner == k) for k in np.unique(owner))
         return [
             replace(self, factors=[self._cut(part, share) for part in self.factors], share=share)

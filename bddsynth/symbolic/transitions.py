@@ -9,14 +9,14 @@ from ..abstraction.predicates import Predicate
 from ..arrays import Array
 from ..runtime import interrupts
 from ..runtime.progress import Progress, Reporter, silent
+from .descent import Descent
 from .encoding import Bit
+from .interiors import Interiors
 from .manager import Function, Manager
-from .relation import Layout, Shifts, box_of_pair, cells_of_box
-from .schedule import Part, Schedule, intersection, union
+from .relation import Layout, Shifts, box_of_pair
+from .schedule import Part, Schedule, union
 from .sets import numbered, on_grid, set_of
 from .slices import Slice
-
-_MOST_SPANS = 8  # Passes in which the boxes inside a set are found, where axes can be joined.
 
 
 class Step(NamedTuple):
@@ -28,11 +28,11 @@ class Step(NamedTuple):
 
 
 class Transitions:
-    """It remembers the steps of the latest least fixed point, but only to save work."""
+    """It remembers the steps of the latest fixed point, but only to save work."""
 
     def __init__(self, piece: Slice, manager: Manager, progress: Reporter = silent) -> None:
         model, layout, encoding = piece.model, piece.layout, piece.layout.encoding
-        self.manager, self._spans = manager, _spans(manager, layout)
+        self.manager, built = manager, []
         self._parts, shifts, states = [], Shifts(manager, layout, model), len(model.states)
         self._input_bits = layout.input_bits
         self._last: tuple[Step | None, Function] = (None, manager.false)  # And its boxes.
@@ -44,6 +44,8 @@ class Transitions:
                 continue
             pairs = piece.share.pairs(model, part.factor) if piece.share else None
             self._parts.append(_part(manager, layout, part, shifts, pairs))
+            built.append((part.factor, self._parts[-1].relation, part.count.shape[1]))
+        self._interiors = Interiors(manager, layout, *max(built, key=lambda own: own[-1]))
         self._branches = any(part.more for part in piece.factors)
         for condition in piece.conditions:
             inputs = layout.present(axis for axis in condition.axes if axis >= states)
@@ -58,20 +60,18 @@ class Transitions:
 
     def cells(self, target: Function) -> Function:
         """The cells with a safe input whose successors all lie in `target`."""
-        return self._to_cells.apply(self.boxes_inside(target))
+        boxes = self.boxes_inside(target)
+        if (pairs := self._descent.pairs(boxes)) is None:
+            return self._to_cells.apply(boxes)
+        return self.manager.exists(pairs, self._input_bits)
 
     def pairs(self, boxes: Function) -> Function:
         """The pairs with a safe input that lead to one of the boxes."""
         return self._to_pairs.apply(boxes)
 
     def boxes_inside(self, target: Function) -> Function:
-        """Axis by axis, from the bottom up: the boxes that meet no other cell."""
-        self.manager.tidy()
-        bad = ~target
-        for span, bits in self._spans:
-            interrupts.check()
-            bad = self.manager.and_exists(span, bad, bits)
-        return ~bad
+        """Of a box that no pair has, this may say anything."""
+        return self._interiors(target)
 
     def entering(self, target: Function, step: Step) -> Function:
         """The cells outside `target` that `cells` gives, but perhaps not those of earlier steps.
@@ -109,6 +109,10 @@ class Transitions:
         return union(found) & within(ranks - 1)
 
     @cached_property
+    def _descent(self) -> Descent:
+        return Descent(self.manager, self._to_pairs)
+
+    @cached_property
     def _to_cells(self) -> Schedule:
         return Schedule(self.manager, self._parts, keep_inputs=False)
 
@@ -142,22 +146,3 @@ def _automaton(manager: Manager, layout: Layout, axis: int, bits: list[Predicate
         variable = manager.var(Bit(axis, power).next_name)
         relation &= manager.ite(set_of(manager, layout.encoding, bit), variable, ~variable)
     return Part(relation, layout.boxes([axis]), [])
-
-
-def _spans(manager: Manager, layout: Layout) -> list[tuple[Function, list[str]]]:
-    """Relations of a box to its cells, and those cells' bits, from the bottom up.
-
-    Each is a pass over a whole BDD. So where there are very many axes, those that lie wholly one
-    above the other share one.
-    """
-    levels, most = layout.encoding.levels, len(layout.states) // _MOST_SPANS
-    groups: list[list[int]] = []
-    for axis in sorted(layout.states, key=lambda axis: -levels[axis][-1]):
-        if groups and len(groups[-1]) < most and levels[axis][-1] < levels[groups[-1][-1]][0]:
-            groups[-1].append(axis)
-        else:
-            groups.append([axis])
-    return [
-        (intersection([cells_of_box(manager, layout, axis) for axis in own]), layout.present(own))
-        for own in groups
-    ]
