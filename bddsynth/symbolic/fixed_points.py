@@ -192,14 +192,14 @@ class _Game:
     def _attractor(self, target: Function, among: Function, *, keeps_pairs: bool) -> list[Function]:
         """The least Y that holds `target` and all of Pre(Y) `among` some cells, step by step."""
         self._ascents += 1
-        within, counts, pace = [target], [], _Pace(self.pre.count(among))
+        within, counts, pace = [target], [self.pre.count(target)], _Pace(self.pre.count(among))
         while True:
             new = self.pre(within[-1], Step(self._ascents, len(within) - 1, keeps_pairs)) & among
             if new == self.none:
                 return within
             within.append(within[-1] | new)
-            counts.append(self.pre.count(within[-1]))
-            self._report(len(counts), counts, "won", pace)
+            counts.append(counts[-1] + self.pre.count(new))
+            self._report(len(within) - 1, counts, "won", pace)
 
     def _report(self, step: int, counts: list[int], words: str, pace: _Pace) -> None:
         detail = f"{amount(counts[-1])} cells {words}"

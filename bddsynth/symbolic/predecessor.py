@@ -30,6 +30,9 @@ MANY_PAIRS = 4_000_000
 _PATIENCE, _SENDING = 0.5, 2e-5
 _WORTH_WAITING = 0.75
 _LARGE = 50_000_000  # Pairs of the grid from which workers and a large cache pay.
+#: Pairs in the factors from which a step towards a goal is worth dividing. In a smaller relation,
+#: most of the work is shared by all cells, and each worker would repeat it.
+_LISTED = 100_000
 
 
 class Predecessor:
@@ -58,11 +61,13 @@ class Predecessor:
         self._delegates = False
         self._spent = 0.0  # Seconds, in all steps so far.
         self._waiting: list[float] = []  # The share of each delegated step that the workers took.
-        has_many_pairs = sum(part.count.shape[1] for part in abstraction.factors) >= MANY_PAIRS
-        self._must_delegate = settings.current().scheduler is not None or has_many_pairs
+        listed = sum(part.count.shape[1] for part in abstraction.factors)
+        self._must_delegate = settings.current().scheduler is not None or listed >= MANY_PAIRS
         # The size of the grid says little where there are many factors.
-        pays = is_large and len(abstraction.factors) <= 2 and not model.goal.ends
-        if self._must_delegate or pays:
+        pays = is_large and len(abstraction.factors) <= 2
+        pays_for_goals = pays and listed >= _LISTED and self.manager.moves_quickly()
+        self._divides_ascents = self._must_delegate or pays_for_goals
+        if self._divides_ascents or (pays and not model.goal.ends):
             self._delegates = self._hire()
 
     def cells_of(self, predicates: Iterable[Predicate]) -> Function:
@@ -75,10 +80,9 @@ class Predecessor:
         """
         interrupts.check()
         memory.require(0, "the safety game")
-        # Such a step is quick here, and sending its target and its pairs would take longer.
-        stays_here = step is not None and step.keeps_pairs and not self._must_delegate
-        if stays_here:
-            self._starting, self._delegates = None, False
+        # The pairs of such steps stay where they are found, so the place does not change midway.
+        if keeps_pairs := step is not None and step.keeps_pairs:
+            self._starting, self._delegates = None, self._delegates and self._divides_ascents
         elif self._starting and self._starting.done():
             self._starting.result()
             self._starting, self._delegates = None, True
@@ -87,7 +91,7 @@ class Predecessor:
             cells = self._ask(target, step)
         else:
             cells = own.cells(target) if step is None else own.entering(target, step)
-        if not stays_here:
+        if not keeps_pairs:
             self._reconsider(time.perf_counter() - started, target)
         return self.safe & cells
 

@@ -259,8 +259,9 @@ def test_a_place_for_the_compile_cache_is_not_needed():
     assert (done.stdout, done.stderr.count("NUMBA_CACHE_DIR")) == ("(0.0, 2.0)\n", 1)
 
 
-@pytest.mark.parametrize("goal", ["reach", "patrol"])
-def test_workers_that_share_out_the_cells(monkeypatch, goal):
+@pytest.mark.parametrize(("goal", "listed"), [("reach", 0), ("patrol", 10**9)])
+def test_workers_that_share_out_the_cells(monkeypatch, goal, listed):
+    monkeypatch.setattr("bddsynth.symbolic.predecessor._LISTED", listed)
     with bddsynth.resources(jobs=1):
         one = bddsynth.synthesize(cart_with_goal(goal))
     monkeypatch.setattr("bddsynth.symbolic.predecessor.MANY_PAIRS", 10**9)
