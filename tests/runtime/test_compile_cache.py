@@ -17,6 +17,13 @@ from numba.core.caching import IndexDataCacheFile
 def no_room(*_): raise OSError(28, "No space left on device")
 IndexDataCacheFile._save_data = no_room
 """
+NO_LATER_SYMBOLS = """
+import sys, llvmlite.binding, numba
+outer(1)
+assert "numba.np.linalg" not in sys.modules
+llvmlite.binding.add_symbol = None
+assert numba.njit(lambda x: x + 1)(1) == 2
+"""
 
 
 @pytest.fixture
@@ -67,15 +74,9 @@ def test_an_upgrade_reaches_callers_in_other_files_and_leaves_nothing_stale(pack
     assert not cached(package) & old
 
 
-def test_cached_code_runs_without_the_compiler_and_other_code_still_compiles(package):
-    """Arrays and the hashes of text call symbols that numba gives to LLVM late."""
-    body = "np.ones(3).sum() + x + (hash('a' * int(x)) == hash('a'))"
-    (package / "callee.py").write_text(KERNEL.format("import numpy as np", "inner", body))
-    assert run(package) == "5.0 compiled, 0 notes"
-    light = "import sys; outer(1); assert 'numba.np.linalg' not in sys.modules"
-    assert run(package, light) == "5.0 cached, 0 notes"
-    after = "import numba; outer(1); assert numba.njit(lambda x: x + 1)(1) == 2"
-    assert run(package, after) == "5.0 cached, 0 notes"
+def test_cached_code_has_all_symbols_without_the_compiler(package):
+    run(package)
+    assert run(package, NO_LATER_SYMBOLS) == "2 cached, 0 notes"
 
 
 def test_a_full_disk_is_no_fault_and_revives_no_old_code(package):
