@@ -140,8 +140,20 @@ def _graph(
         both, leaf = np.unique(leaf * len(kinds) + kind, return_inverse=True)
         adders = [shifts(axis, key >> 32, key & 0xFFFFFFFF) for key in kinds.tolist()]
         leaves = [leaves[key // len(kinds)] & adders[key % len(kinds)] for key in both.tolist()]
+    shifted = layout.present(factor.writes[row] for row in rows if row not in placed)
+    if len(leaves) > 1 and layout.in_order([names[-1], *shifted])[0] != names[-1]:
+        return _leaf_by_leaf(manager, names, codes, leaf, leaves)
     diagram = from_codes(codes, leaf + 1, len(names), len(leaves) + 1)
     return manager.load(diagram, names, [manager.false, *leaves])
+
+
+def _leaf_by_leaf(
+    manager: Manager, names: Sequence[str], codes: Array, leaf: Array, leaves: Sequence[Function]
+) -> Function:
+    """For leaves that are not below the words' variables: `load` would lift them past each node."""
+    alike = np.split(codes[np.argsort(leaf)], np.cumsum(np.bincount(leaf))[:-1])
+    words = (from_codes(own, np.ones(len(own), np.int8), len(names)) for own in alike)
+    return union([manager.load(own, names) & end for own, end in zip(words, leaves, strict=True)])
 
 
 def _box_codes(layout: Layout, axis: int, first: Array, count: Array, word: Sequence[str]) -> Array:

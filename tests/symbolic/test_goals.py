@@ -99,6 +99,16 @@ def test_the_reference_figures(name, figures, steps):
         assert totals == pytest.approx([462, 336, 527.22], abs=1e-6)
 
 
+@pytest.mark.parametrize("groups", [((0,), (1,)), ((1,), (0,)), ((0, 1),)])
+def test_a_state_that_only_shifts_may_stand_anywhere_in_the_order(monkeypatch, groups):
+    model = random_walker(2, "reach")
+    assert any(part.factor.shifted and part.factor.gridded for part in abstract(model).factors)
+    monkeypatch.setattr("bddsynth.symbolic.order.candidates", lambda _: [groups])
+    legs = bddsynth.synthesize(model).listing.legs
+    for leg, ranks in zip(legs, explicit_legs(model)[-1], strict=True):
+        assert dict(zip(leg.pairs.cells[leg.wins], leg.ranks[leg.wins], strict=True)) == ranks
+
+
 def test_workers_find_the_same_ranks(monkeypatch):
     monkeypatch.setattr("bddsynth.symbolic.predecessor.MANY_PAIRS", 0)
     with bddsynth.resources(jobs=2):
