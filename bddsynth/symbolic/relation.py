@@ -95,7 +95,7 @@ def box_of_pair(
     tiles = [manager.false]
     for start in range(0, part.count.shape[1], _TILE_PAIRS):
         at = start + np.flatnonzero(part.count[0, start : start + _TILE_PAIRS])
-        tile = FactorBoxes(factor, part.first[:, at], part.count[:, at])
+        tile = FactorBoxes(factor, part.first.take(at, axis=1), part.count.take(at, axis=1))
         numbers = at if pairs is None else pairs[at]
         tiles.append(
             intersection([_graph(manager, layout, tile, g, numbers, shifts) for g in groups])
@@ -140,17 +140,30 @@ def _graph(
         both, leaf = np.unique(leaf * len(kinds) + kind, return_inverse=True)
         adders = [shifts(axis, key >> 32, key & 0xFFFFFFFF) for key in kinds.tolist()]
         leaves = [leaves[key // len(kinds)] & adders[key % len(kinds)] for key in both.tolist()]
+    shifted = layout.present(factor.writes[row] for row in rows if row not in placed)
+    if len(leaves) > 1 and layout.in_order([names[-1], *shifted])[0] != names[-1]:
+        return _leaf_by_leaf(manager, names, codes, leaf, leaves)
     diagram = from_codes(codes, leaf + 1, len(names), len(leaves) + 1)
     return manager.load(diagram, names, [manager.false, *leaves])
+
+
+def _leaf_by_leaf(
+    manager: Manager, names: Sequence[str], codes: Array, leaf: Array, leaves: Sequence[Function]
+) -> Function:
+    """For leaves that are not below the words' variables: `load` would lift them past each node."""
+    alike = np.split(codes[np.argsort(leaf)], np.cumsum(np.bincount(leaf))[:-1])
+    words = (from_codes(own, np.ones(len(own), np.int8), len(names)) for own in alike)
+    return union([manager.load(own, names) & end for own, end in zip(words, leaves, strict=True)])
 
 
 def _box_codes(layout: Layout, axis: int, first: Array, count: Array, word: Sequence[str]) -> Array:
     """A box that has left through an exit spans no cell: its width is 0."""
     size, widths = layout.encoding.sizes[axis], layout.widths[axis]
     corner = [Bit(axis, power).next_name for power in range(width(size))]
-    classes = np.searchsorted(widths, count * (first < size))
-    codes = pack(np.arange(size + 1) % size, corner, word)[first]
-    return codes | pack(np.arange(len(widths)), layout.classes(axis), word)[classes]
+    classes = np.searchsorted(widths, np.arange(max(widths, default=0) + 1))
+    codes = pack(np.arange(size + 1) % size, corner, word).take(first)
+    codes |= pack(classes, layout.classes(axis), word).take(count * (first < size))
+    return codes
 
 
 def widths_of(abstraction: Abstraction) -> tuple[tuple[int, ...], ...]:
