@@ -14,7 +14,7 @@ Vector = list[Expr]
 
 STEP = "#h"
 _PICARD_ROUNDS = 2
-_LONGEST_RUN = 20_000_000  # Operations on intervals between two looks at the results.
+_LONGEST_RUN = 80_000_000  # Operations on intervals between two looks at the results.
 
 
 class Enclosure(NamedTuple):
@@ -55,14 +55,13 @@ def repeated(
     n = sum(name.startswith("#w") for name in step.carried)
     box, way = slice(-2 * n, -n), slice(-n, None)
     ways, alive = np.full((slices, 2, n, state.shape[2]), np.nan), np.arange(state.shape[2])
-    final, run = np.full(state.shape, np.nan), min(steps // slices, 64)
+    shape, run = state.shape, min(steps // slices, 64)
     while run > 1 and run * len(step) * len(alive) > _LONGEST_RUN:
         run //= 2
     for done in range(0, steps, run):
         if done % (steps // slices) == 0:
             state[:, way] = state[:, box]
-        values = fixed | dict(zip(step.carried, zip(*state, strict=True), strict=True))
-        state = np.array(step(values, run))
+        state = step.after(state, fixed, run)
         defined = ~np.isnan(state[0, box].sum(axis=0))
         if not defined.all():
             state, alive = state[..., defined], alive[defined]
@@ -71,6 +70,9 @@ def repeated(
                 break
         if (done + run) % (steps // slices) == 0:
             ways[done * slices // steps][..., alive] = state[:, way]
+    if state.shape == shape:
+        return state, ways
+    final = np.full(shape, np.nan)
     final[..., alive] = state
     return final, ways
 

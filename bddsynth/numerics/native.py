@@ -10,6 +10,7 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from ..language.expression import Expr, walk
@@ -41,16 +42,20 @@ def compiled(outputs: tuple[Expr, ...], variables: tuple[str, ...]) -> int:
     for k, output in enumerate(outputs):
         code.store(known[output], code.gep(results, [ir.IntType(32)(k)]))
     code.ret_void()
+    return address_of(function)
 
+
+def address_of(function: Any, *, vectors: bool = False) -> int:
+    """Compile a function's module as it stands; with `vectors`, for this very processor."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        jit=True
-    )
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+    own = {"cpu": binding.get_host_cpu_name(), "features": get_host_cpu_features()}
+    target = binding.Target.from_triple(binding.get_process_triple())
+    machine = target.create_target_machine(jit=True, **(own if vectors else {}))
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(str(function.module)), machine)
     engine.finalize_object()
     _engines.append(engine)
-    return int(engine.get_function_address("evaluate"))
+    return int(engine.get_function_address(function.name))
 
 
 @intrinsic

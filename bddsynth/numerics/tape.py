@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..language.expression import Expr, walk
+from ..language.expression import Expr, apply, walk
 from .table_ranges import searchable
 
 
@@ -30,6 +30,8 @@ class Op(IntEnum):
     DEFINED = 35  # 1 or 0
     TOP = 36  # the upper end, as a single number
     TABLE = 37  # In place of a third register, it has its table's start in `Tape.tables`.
+    SCALE = 38  # MUL, where the first is a positive number
+    COPY = 39
 
 
 class Tape(NamedTuple):
@@ -49,6 +51,8 @@ def record(
     outputs: Sequence[Expr], variables: Sequence[str], carried: int, points: Set[str]
 ) -> Tape:
     """Compile `outputs`. A loop may feed the first `carried` variables new values."""
+    if carried:  # An output gets a register of its own, so that feeding it back spoils no other.
+        outputs = [apply("hull", own, own) if own.name else own for own in outputs]
     nodes = walk(outputs)
     numbers = [node for node in nodes if node.op == "number"]
     register = {node: variables.index(node.name) for node in nodes if node.op == "variable"}
@@ -73,6 +77,9 @@ def record(
         sharp = bool(points) and node.variables <= points
         if node.table:
             code.append([Op.TABLE, register[node], args[0], args[-1], starts[node.table], False])
+        elif node.op == "mul" and not sharp and max(arg.value for arg in node.args) > 0:
+            args = args if node.args[0].value > 0 else args[::-1]
+            code.append([Op.SCALE, register[node], *args, args[0], False])
         else:
             code.append([Op[node.op.upper()], register[node], *(args * 3)[:3], sharp])
         free += {register[a] for a in node.args if last_user[a] is node and a not in kept}

@@ -253,10 +253,10 @@ def test_managers_in_use_are_left_alone_and_others_released(monkeypatch):
 def test_a_place_for_the_compile_cache_is_not_needed():
     code = (
         "from numba.core import caching; caching.CacheImpl._locator_classes.clear();"
-        "from bddsynth.numerics import interval; print(interval.absolute((-2.0, 1.0)))"
+        "from bddsynth.numerics import sharp; print(sharp.of_numbers(0, -2.0, 4.0))"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert (done.stdout, done.stderr.count("NUMBA_CACHE_DIR")) == ("(0.0, 2.0)\n", 1)
+    assert (done.stdout, done.stderr.count("NUMBA_CACHE_DIR")) == ("(2.0, 2.0)\n", 1)
 
 
 @pytest.mark.parametrize("goal", ["reach", "patrol"])
