@@ -70,6 +70,7 @@ class _Result:
     seconds: float = 0.0
     raised: tuple[str, ...] = ()
     forbidden: int = 0
+    pairs: Array | None = None  # Those of a tile that `boxes` is about. Its others are blocked.
 
 
 def abstract(model: Model, progress: Reporter = silent) -> Abstraction:
@@ -147,7 +148,7 @@ def _compute(job: Job, team: teams.Team, progress: Reporter) -> _Result:
     """Tiles grow until they take a moment each. Their size has no bearing on the result."""
     model, factor, blocks = job.model, job.factor, job.blocks
     pairs, size, handed_out = factor.size(model), _FIRST_TILE, deque[range]()
-    first, count = np.empty((2, len(factor.writes), pairs), dtype=job.index_type)
+    first, count = np.zeros((2, len(factor.writes), pairs), dtype=job.index_type)
 
     def tiles() -> Iterator[range]:
         at = 0
@@ -161,13 +162,12 @@ def _compute(job: Job, team: teams.Team, progress: Reporter) -> _Result:
     names = ", ".join(model.states[state].name for state in factor.writes)
     with closing(team.map(tile_boxes, job, tiles())) as results:
         for result in results:
-            tile = handed_out.popleft()
-            numbers = blocks.pairs(tile)
+            tile, numbers = handed_out.popleft(), np.asarray(result.pairs)
             first[:, numbers], count[:, numbers] = result.boxes.first, result.boxes.count
             further.append([own._replace(pairs=numbers[own.pairs]) for own in result.boxes.more])
             unenclosed, forbidden = unenclosed + result.unenclosed, forbidden + result.forbidden
             passages = passages.joined(result.passages)
-            fitting = len(numbers) * _TILE_SECONDS / max(result.seconds, 1e-6)
+            fitting = len(tile) * blocks.volume * _TILE_SECONDS / max(result.seconds, 1e-6)
             size = int(np.clip(fitting, _FIRST_TILE, min(8 * size, _LARGEST_TILE)))
             progress(Progress("abstraction", tile.stop * pairs // blocks.count, pairs, names))
     boxes = FactorBoxes(factor, first, count, joined(further))
@@ -176,8 +176,11 @@ def _compute(job: Job, team: teams.Team, progress: Reporter) -> _Result:
 
 def tile_boxes(job: Job, blocks: range | Array) -> _Result:
     model, factor, started = job.model, job.factor, time.perf_counter()
-    tile = Tile.of(model, factor, job.blocks.pairs(blocks))
+    chosen = np.arange(blocks.start, blocks.stop) if isinstance(blocks, range) else blocks
     with np.errstate(all="ignore"):
+        if isinstance(job.imager, FlowImager):
+            chosen = job.imager.useful(job.blocks, chosen)
+        tile = Tile.of(model, factor, numbers := job.blocks.pairs(chosen))
         if isinstance(job.imager, HybridImager) and not job.uncut:
             ways = job.imager.branches(tile)
             image = job.imager.hull(tile, ways)
@@ -193,7 +196,7 @@ def tile_boxes(job: Job, blocks: range | Array) -> _Result:
     unenclosed = int((~np.isfinite(image.low + image.high)).any(axis=0).sum()) - image.skipped
     forbidden = 0 if image.forbidden is None else int(image.forbidden.sum())
     seconds = time.perf_counter() - started
-    return _Result(boxes, unenclosed - forbidden, passages, seconds, forbidden=forbidden)
+    return _Result(boxes, unenclosed - forbidden, passages, seconds, (), forbidden, numbers)
 
 
 def _cells_met(job: Job, tile: Tile, image: Image) -> FactorBoxes:

@@ -20,9 +20,10 @@ from ..numerics.program import Program
 from .faces import Faces, is_rough
 from .linearized import Linearized
 from .sieve import Sieve
+from .spans import walls
 from .structure import Factor, Subsystem
 from .taylor import Flow, Taylor
-from .tile import Image, Tile, cell_bounds, cell_radii, fixed_bounds
+from .tile import Blocks, Image, Tile, cell_bounds, cell_radii, fixed_bounds
 from .tubes import Enclosure
 
 Integrator = Callable[[Tile, int, int], Enclosure]
@@ -62,6 +63,7 @@ class FlowImager:
         self.steps = self._choose_steps(sample)
         self.side = self._choose_side(sample)
         self._sieves_first = self.side == 1 and staying.sum() < 0.9 * len(staying)
+        self._sieves_blocks = self.side > 1 and staying.sum() < 0.75 * len(staying)
         self._usual_excess = np.zeros_like(self._scales)
         if system.disturbances and whole_cell and len(sample):
             self._usual_excess = self._disturbances_share(sample[:_SMALL_SAMPLE])
@@ -75,11 +77,25 @@ class FlowImager:
         """A box for each slice of the period. Shape: (slices, 2, states read, pairs)."""
         return self._enclose(tile, slices)[0].ways
 
+    def useful(self, blocks: Blocks, chosen: Array) -> Array:
+        """The `chosen` blocks, less those that a few steps show to end wholly off the grid.
+
+        Whatever box such a block's pairs got would be blocked.
+        """
+        if not (self._sieves_blocks and self.steps):
+            return chosen
+        model, factor = self._model, self._factor
+        tile = Tile.of(model, factor, blocks.corners(chosen))
+        box = self._taylor.round_blocks(tile, max(self.steps // 4, 1), self.side)
+        low, high = box[:, [factor.states.index(k) for k in factor.gridded]]
+        first, last = np.array([walls(model.states[k]) for k in factor.gridded]).T[..., None]
+        return chosen[~((high < first) | (low > last)).any(axis=0)]
+
     def _enclose(self, tile: Tile, slices: int) -> tuple[Enclosure, int]:
         sieve, found = self._sieve, Enclosure.unknown(slices, len(self._scales), len(tile))
         pairs = np.arange(len(tile)) if sieve is None else np.flatnonzero(sieve.is_safe(tile))
         if sieve and self._sieves_first:
-            pairs = pairs[sieve.may_stay(tile[pairs])]
+            pairs = pairs[sieve.may_fit(tile[pairs])]
         skipped, first = len(tile) - len(pairs), self._first_try(tile[pairs], slices)
         if skipped:
             found.narrow(pairs, first.enclosure)
@@ -93,7 +109,7 @@ class FlowImager:
         pairs = pairs[~(first.enclosure.widths <= enough[:, pairs]).all(axis=0)]
         pairs = pairs[self._is_wanted(tile[pairs])]
         if sieve and not self._sieves_first:
-            staying = sieve.may_stay(tile[pairs])
+            staying = sieve.may_fit(tile[pairs])
             skipped += int(np.isnan(found.box[0, 0, pairs[~staying]]).sum())
             pairs = pairs[staying]
         self._refine(tile, found, pairs, enough)

@@ -54,6 +54,17 @@ def on_axis(model: Model, state: int, start: Array, end: Array) -> tuple[Array, 
     return np.where(allowed, start, 0), np.where(allowed, end - start + 1, 0)
 
 
+def walls(axis: StateAxis) -> tuple[float, float]:
+    """A box that reaches below the first or above the second of these is surely blocked."""
+    low, high = (
+        side * np.inf if axis.periodic or leaves or np.isfinite(limit) else edge + side * axis.guard
+        for side, edge, leaves, limit in zip(
+            (-1, 1), axis.edges, axis.exits, axis.limits, strict=True
+        )
+    )
+    return low, high
+
+
 def _round_the_axis(axis: StateAxis, start: Array, end: Array) -> tuple[Array, Array]:
     known = start <= end
     # The guard against rounding is sized for the grid, so it covers only a few turns.

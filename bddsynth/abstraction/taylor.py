@@ -26,6 +26,7 @@ class Taylor:
         system, n = Subsystem.of(model, factor), len(factor.states)
         self._model, self._factor = model, factor
         self._scales = np.array([model.states[state].step for state in factor.states])
+        self._guards = np.array([model.states[state].guard for state in factor.states])
         self._radii = cell_radii(model, factor) * whole_cell
         state, self._offsets = Reached.variables(n), named("e", n)
         step = taylor_step.step(system, self._scales.tolist(), whole_cell=whole_cell)
@@ -49,31 +50,38 @@ class Taylor:
         The result, centre + matrix @ e + remainder, holds for every offset e in the block. Each
         cell takes its own offsets. The excess grows with the square of the side.
         """
-        model, factor = self._model, self._factor
-        sides = np.array([1 if state in factor.shifted else side for state in factor.states])
-        block = tile.indices // sides[:, None]
+        block = tile.indices // side
         strides = grid.strides([*(block.max(axis=1, initial=0) + 1), 1])
         keys = strides[:-1] @ block + strides[-1] * tile.inputs
         _, members, position = np.unique(keys, return_index=True, return_inverse=True)
-
-        centres = np.zeros((len(sides), len(members)))
-        for k in factor.gridded:
-            row, axis = factor.states.index(k), model.states[k]
-            centres[row] = (
-                axis.centres[0] + (block[row, members] * side + (side - 1) / 2) * axis.step
-            )
-        guards = np.array([model.states[state].guard for state in factor.states])
-        radii = self._radii + (sides - 1) / 2 * self._scales + guards  # The centres are rounded.
+        centres, radii = self._blocks(tile[members], side)
         state, ways = self._integrate(centres, tile.inputs[members], radii, steps, 1)
 
-        own = state.take(position, axis=2)
-        values = dict(zip(self._step.carried, zip(*own, strict=True), strict=True))
-        offsets = (tile.centres - centres[:, position]) + np.multiply.outer(
-            [-1, 1], self._radii + guards / 4
+        own = state[:, : -len(radii)].take(position, axis=2)  # All but the way.
+        values = dict(zip(self._step.carried, zip(*own, strict=True), strict=False))
+        offsets = (tile.centres - centres.take(position, axis=1)) + np.multiply.outer(
+            [-1, 1], self._radii + self._guards / 4
         )[..., None]
         values |= {e.name: (offsets[0, i], offsets[1, i]) for i, e in enumerate(self._offsets)}
         enclosure = Enclosure(np.array(self._part(values)), ways.take(position, axis=3))
         return Flow(enclosure, self._linear(state).take(position, axis=1))
+
+    def round_blocks(self, tile: Tile, steps: int, side: int) -> Array:
+        """One box for the whole block of each pair. Shape: (2, states, pairs)."""
+        centres, radii = self._blocks(tile, side)
+        state, _ = self._integrate(centres, tile.inputs, radii, steps, 1)
+        return state[:, -2 * len(radii) : -len(radii)]
+
+    def _blocks(self, tile: Tile, side: int) -> tuple[Array, Array]:
+        """The centre of each pair's block, and the radii of all blocks."""
+        factor, centres = self._factor, np.zeros(tile.centres.shape)
+        for k in factor.gridded:
+            row, axis = factor.states.index(k), self._model.states[k]
+            corner = tile.indices[row] // side * side
+            centres[row] = axis.centres[0] + (corner + (side - 1) / 2) * axis.step
+        sides = np.array([1 if state in factor.shifted else side for state in factor.states])
+        # The guards, because the centres are rounded.
+        return centres, self._radii + (sides - 1) / 2 * self._scales + self._guards
 
     def _integrate(
         self, centres: Array, inputs: Array, radii: Array, steps: int, slices: int

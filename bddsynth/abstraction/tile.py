@@ -65,9 +65,14 @@ class Blocks:
             -(-size // side) for size, side in zip(self.shape, self._sides, strict=True)
         )
 
-    def pairs(self, blocks: range | Array) -> Array:
+    def corners(self, blocks: Array) -> Array:
+        """The number of each block's first pair."""
+        counts = [-(-size // side) for size, side in zip(self.shape, self._sides, strict=True)]
+        indices = np.unravel_index(blocks, counts, order="F")
+        return np.asarray((grid.strides(self.shape) * self._sides) @ np.array(indices))
+
+    def pairs(self, block: Array) -> Array:
         """The numbers of the pairs in some blocks."""
-        block = np.arange(blocks.start, blocks.stop) if isinstance(blocks, range) else blocks
         if self.side == 1:
             return block
         block, place = block[:, None], np.arange(self.volume)

@@ -112,7 +112,7 @@ def test_blocks_of_cells_hold_the_true_steps(monkeypatch):
 def test_the_sieve_skips_only_pairs_that_cannot_win(monkeypatch):
     model = cart(safe={"x": [-1.5, 1.5], "v": [-1, 1]})
     sieved = bddsynth.synthesize(model)
-    for name in ("is_safe", "may_stay"):
+    for name in ("is_safe", "may_stay", "may_fit"):
         monkeypatch.setattr(
             f"bddsynth.abstraction.sieve.Sieve.{name}", lambda _, tile: np.ones(len(tile), bool)
         )
