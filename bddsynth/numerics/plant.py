@@ -1,6 +1,7 @@
 """The true plant over one sampling period, compiled. No proof rests on this."""
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ..arrays import Array
 from ..errors import ModelError
@@ -9,7 +10,7 @@ from ..language.expression import Expr, evaluate, variable
 from ..model import grid
 from ..model.problem import SAMPLED, TIME, Model
 from ..model.signals import signal_limits
-from ..runtime.kernels import in_chunks, kernel, leaf_kernel
+from ..runtime.kernels import in_chunks, leaf_kernel
 from . import rosenbrock
 from .native import call, compiled
 from .rates import Plant, Workspace, sense, stopped
@@ -116,18 +117,23 @@ def successors(plant: Plant, states: Array, inputs: Array, held: Array) -> Array
     """One period from each sample. Samples are rows, and sample k starts after k periods."""
     result = np.array(states, dtype=float, order="C")
     inputs, held = np.ascontiguousarray(inputs), np.ascontiguousarray(held)
-    in_chunks(_advance_all, len(result), plant, result, inputs, held)
+    in_chunks(_advance_some, len(result), plant, result, inputs, held)
     return result
 
 
-@kernel
-def _advance_all(start: int, stop: int, plant: Plant, x: Array, u: Array, held: Array) -> None:
-    work = workspace(plant, x.shape[1], u.shape[1])
+def _advance_some(start: int, stop: int, plant: Plant, x: Array, u: Array, held: Array) -> None:
+    _advance_all(start, stop, plant, workspace(plant, x.shape[1], u.shape[1]), x, u, held)
+
+
+@leaf_kernel
+def _advance_all(
+    start: int, stop: int, plant: Plant, work: Workspace, x: Array, u: Array, held: Array
+) -> None:
     for k in range(start, stop):
         advance(plant, work, x[k], u[k], held[k], k * plant.period)
 
 
-@kernel
+@register_jitable
 def workspace(plant: Plant, states: int, inputs: int) -> Workspace:
     values = np.zeros(states + inputs + len(plant.limits) + 2)
     stages, swaps = np.zeros((rosenbrock.ROWS + 2 * states, states)), np.zeros(states, np.int64)
@@ -138,13 +144,14 @@ def workspace(plant: Plant, states: int, inputs: int) -> Workspace:
 def advance(plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float) -> None:
     """Move `x` on by one step."""
     for sample in range(plant.repeats):
-        _one_period(plant, work, x, u, held, time + sample * plant.period)
+        _one_period(plant, work, x, u, held, time + sample * plant.period, plant.implicit)
 
 
 @leaf_kernel
 def _one_period(
-    plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float
-) -> None:
+    plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float,
+    implicit: bool | None,
+) -> None:  # fmt: skip
     n, values = len(x), work.values
     for k in range(len(u)):
         values[n + k] = u[k]
@@ -160,7 +167,7 @@ def _one_period(
             call(plant.handovers, values, work.following)
         if plant.jumps:
             call(plant.jumps, values, x)
-    if plant.implicit:
+    if implicit is not None and implicit:  # numba drops the branch where an argument is None.
         rosenbrock.integrate(plant, work, x, held, time)
     else:
         _explicitly(plant, work, x, held, time)

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..language.expression import Expr
 from ..runtime import interrupts
-from ..runtime.kernels import in_chunks, kernel, leaf_kernel
+from ..runtime.kernels import in_chunks, leaf_kernel
 from . import interval, sharp, table_ranges
 from .lanes import LANES, WIDTH, loop_of, run
 from .tape import Op, Tape, record
@@ -71,7 +71,9 @@ class Program:
         result = np.empty((2, len(tape.results), lanes))
         tables = tape.tables if len(tape.tables) else None  # With None, no lookup is compiled.
         work = (tape, loops, tables, given, result, len(self.carried), repeats)
-        in_chunks(_run, lanes, *work, grain=1 + 1_000_000 // (1 + repeats * len(tape.code)))
+        in_chunks(
+            _in_registers, lanes, *work, grain=1 + 1_000_000 // (1 + repeats * len(tape.code))
+        )
         return result
 
 
@@ -82,15 +84,18 @@ def _loops(operations: frozenset[int]) -> Array:
     return np.array([loop_of(_MEANINGS[op]) if op in used else 0 for op in sorted(Op)], np.int64)
 
 
-@kernel
-def _run(
-    start: int, stop: int, tape: Tape, loops: Array, tables: Array | None, given: Array,
-    result: Array, carried: int, repeats: int,
-) -> None:  # fmt: skip
-    size, variables, code = tape.registers * 2 * LANES, given.shape[1], tape.code
-    room = np.empty(size + WIDTH)
+def _in_registers(start: int, stop: int, tape: Tape, *work: Any) -> None:
+    room = np.empty(tape.registers * 2 * LANES + WIDTH)
     skip = -(room.ctypes.data // 8) % WIDTH  # So that no vector spans two lines of the cache.
-    registers = room[skip : skip + size].reshape(tape.registers, 2, LANES)
+    _run(start, stop, room[skip : skip - WIDTH].reshape(-1, 2, LANES), tape, *work)
+
+
+@leaf_kernel
+def _run(
+    start: int, stop: int, registers: Array, tape: Tape, loops: Array, tables: Array | None,
+    given: Array, result: Array, carried: int, repeats: int,
+) -> None:  # fmt: skip
+    variables, code = given.shape[1], tape.code
     for k in range(len(tape.constants)):
         for i in range(LANES):
             registers[variables + k, 0, i] = registers[variables + k, 1, i] = tape.constants[k]

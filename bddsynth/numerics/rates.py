@@ -15,7 +15,9 @@ class Plant(NamedTuple):
     period: float
     substeps: int  # Of the classical Runge-Kutta method; 0 in discrete time.
     cells: Array  # (states,): their widths
-    implicit: bool = False  # Whether `rosenbrock` takes its place. More substeps refine that too.
+    #: Whether `rosenbrock` takes its place. More substeps refine that too. With None it does not,
+    #: and is not even compiled.
+    implicit: bool | None = None
     jumps: int = 0  # Compiled: all states after the jump at a sample; 0 if none jumps.
     handovers: int = 0  # Compiled: the next values of the last `handed` states.
     handed: int = 0

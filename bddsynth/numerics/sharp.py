@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..runtime.kernels import kernel
+from ..runtime.kernels import leaf_kernel
 from .interval import Interval
 from .tape import Op
 
@@ -16,7 +16,7 @@ _SPLIT = 2.0**27 + 1
 _SMALL, _LARGE = 1e-100, 1e100  # In between, the error terms neither overflow nor underflow.
 
 
-@kernel
+@leaf_kernel
 def of_numbers(op: int, a: float, b: float) -> Interval:
     """An enclosure of the result, or NaN where there is no better one than the usual."""
     if not (_ordinary(a) and _ordinary(b)):
@@ -37,7 +37,7 @@ def of_numbers(op: int, a: float, b: float) -> Interval:
     return exact, exact
 
 
-@kernel
+@leaf_kernel
 def _exact_value(op: int, a: float, b: float) -> float:
     """The result of a library function where it is a known double, and otherwise NaN."""
     if op == Op.POW and b == math.floor(b) and 0 <= b <= 64:
@@ -53,7 +53,7 @@ def _exact_value(op: int, a: float, b: float) -> float:
     return math.nan
 
 
-@kernel
+@leaf_kernel
 def _exact_power(base: float, exponent: int) -> float:
     result = 1.0
     for _ in range(exponent):
@@ -63,12 +63,12 @@ def _exact_power(base: float, exponent: int) -> float:
     return result
 
 
-@kernel
+@leaf_kernel
 def _ordinary(value: float) -> bool:
     return value == 0 or _SMALL < abs(value) < _LARGE
 
 
-@kernel
+@leaf_kernel
 def _around(rounded: float, error: float) -> Interval:
     """The exact result is on the side of `rounded` that the sign of `error` gives."""
     return (
@@ -77,7 +77,7 @@ def _around(rounded: float, error: float) -> Interval:
     )
 
 
-@kernel
+@leaf_kernel
 def _product_error(a: float, b: float) -> float:
     a_high, b_high = _SPLIT * a - (_SPLIT * a - a), _SPLIT * b - (_SPLIT * b - b)
     a_low, b_low = a - a_high, b - b_high

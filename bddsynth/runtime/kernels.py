@@ -10,9 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, TypeVar, cast
 
-from numba import njit
-
 from .compile_cache import attach_cache
+from .compiling import njit
 from .settings import jobs
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ..arrays import Array
 from ..language.expression import Expr
@@ -23,7 +24,7 @@ from ..numerics.native import call, compiled
 from ..numerics.plant import Plant, Workspace, advance
 from ..policies.cost_games import CostGames
 from ..policies.rule import IS_THERE, MEMORY, ROUNDS, Rule, decide
-from ..runtime.kernels import kernel, leaf_kernel
+from ..runtime.kernels import leaf_kernel
 from ..synthesis.controller import Controller
 
 
@@ -61,7 +62,7 @@ class Record(NamedTuple):
     scratch: Array
 
 
-@kernel
+@register_jitable
 def new_record(device: Device, steps: int) -> Record:
     n, m = len(device.axes), device.input_values.shape[1]
     numbers, rows = np.zeros(steps + 1, np.int64), np.zeros(steps, np.int64)

@@ -138,7 +138,7 @@ class TruePlant:
         """
         if self.model.discrete:
             return self.path(x, inputs, signal), np.zeros(len(x))
-        stiff = self._is_unstable(x, inputs, _MOST_SUBSTEPS // 7) | self._plant.implicit
+        stiff = self._is_unstable(x, inputs, _MOST_SUBSTEPS // 7) | bool(self._plant.implicit)
         path = np.full((self.pieces, *x.shape), np.nan)
         error = np.full(len(x), np.inf)
 
