@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.grid import strides
 from ..runtime import memory
-from ..runtime.kernels import in_chunks, kernel
+from ..runtime.kernels import in_chunks, leaf_kernel
 from ..synthesis.pairs import Pairs
 
 _BAND = 1 << 14  # Boxes.
@@ -118,7 +118,7 @@ def _with_unions(graph: Graph, owners: Array) -> Graph:
     pairs = len(graph.inputs)
     branching, row, counts = np.unique(owners, return_inverse=True, return_counts=True)
     members = np.repeat(graph.move_of[branching, None], 1 + counts.max(), axis=1)
-    members[row, 1 + _places(counts)] = graph.move_of[pairs:]
+    members[row, 1 + places(counts)] = graph.move_of[pairs:]
     unions, union_of = np.unique(members, axis=0, return_inverse=True)
     is_new = np.hstack([np.ones((len(unions), 1), np.bool_), unions[:, 1:] != unions[:, :1]])
     union, box = np.nonzero(is_new)[0], unions[is_new]
@@ -127,7 +127,7 @@ def _with_unions(graph: Graph, owners: Array) -> Graph:
     length, runs = graph.run_length[shape], np.diff(graph.shape_offsets)[shape]
     memory.require(48 * int((length * runs).sum()), "the arena's branches")
     of_cell = np.repeat(np.arange(len(box)), length * runs)
-    run, along = np.divmod(_places(length * runs), length[of_cell])
+    run, along = np.divmod(places(length * runs), length[of_cell])
     cells = (
         graph.run_starts[graph.shape_offsets[shape][of_cell] + run]
         + graph.corner[box][of_cell]
@@ -149,7 +149,7 @@ def _with_unions(graph: Graph, owners: Array) -> Graph:
     )
 
 
-def _places(counts: Array) -> Array:
+def places(counts: Array) -> Array:
     """0 to count - 1, for each of the counts in turn."""
     return np.asarray(np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts))
 
@@ -181,7 +181,7 @@ def nodes_reached(graph: Graph) -> Array:
     return reached
 
 
-@kernel
+@leaf_kernel
 def _mark(start: int, stop: int, graph: Graph, reached: Array) -> None:
     for move in range(start, stop):
         shape, layer = graph.shape[move], graph.layer[move]

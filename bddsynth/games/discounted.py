@@ -13,12 +13,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CheckFailedError
-from ..runtime.kernels import kernel
+from ..runtime.kernels import leaf_kernel
 from ..runtime.progress import Progress, Reporter, silent
 from .arena import Graph
 from .costs import CostTable
 from .paths import discounted_values
-from .play import FixedStrategy, Play
+from .play import Play
 from .sweeps import VALUES_ONLY, Tolerance
 
 #: As shares of a value plus the cost's unit: the error aimed at, and the gap of a tie.
@@ -61,11 +61,10 @@ def solve_discounted(
             continue
         _evaluate(play, discount, value)
         if gap > _LONGEST_GAP:
-            fixed = FixedStrategy(play)
-            fixed.set_values(value, weights)
+            play.evaluate_strategy(value, play.worst_class, weights)
             while play.improve_adversary(whole.times(enough / 4)):
                 _evaluate(play, discount, value)
-                fixed.set_values(value, weights)
+                play.evaluate_strategy(value, play.worst_class, weights)
         elif relative > 0.99 * lowest:
             gap *= 2
         lowest = min(lowest, relative)
@@ -78,7 +77,7 @@ def _evaluate(play: Play, discount: float, value: Array) -> None:
     discounted_values(play.successor, play.paid, discount, value)
 
 
-@kernel
+@leaf_kernel
 def _residuals(before: Array, after: Array, unit: float) -> tuple[float, float]:
     """The largest change of a value: as it is, and as a share of that value plus `unit`."""
     absolute = relative = 0.0

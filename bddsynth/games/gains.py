@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import CheckFailedError
 from .paths import mean_values
-from .play import Play, Shortlist
+from .play import Adversary, Play, Shortlist
 
 #: A choice changes for a gain of this share of the cost's unit and the gain, plus one of the bias.
 TOLERANCE, BIAS_ROUNDING = 1e-10, 2.0**-48
@@ -24,7 +24,7 @@ class Evaluation:
 
     @property
     def gain(self) -> Array:
-        return self.gains[self.classes]
+        return self.gains.take(self.classes)
 
     @property
     def onward(self) -> Array:
@@ -38,21 +38,21 @@ class Evaluation:
 
     def shortlist(self, play: Play) -> Shortlist:
         """The pairs of each row that have its lowest gain."""
-        offsets, own = play.graph.offsets, self.classes[play.graph.move_of]
+        offsets, own = play.graph.offsets, self.classes.take(play.graph.move_of)
         lowest = np.minimum.reduceat(own, offsets[:-1])
         return Shortlist(own == np.repeat(lowest, np.diff(offsets)), self.floors[lowest])
 
 
-def evaluate(play: Play, anchor: Array, unit: float) -> Evaluation:
+def evaluate(play: Adversary, anchor: Array, unit: float) -> Evaluation:
     """Each cycle takes its bias from `anchor`."""
     play.follow()
     cycle, bias = np.empty(play.moves, dtype=np.int32), np.empty(play.moves)
     gains = mean_values(play.successor, play.paid, unit, anchor, cycle, bias)
     distinct, class_of_cycle = np.unique(gains, return_inverse=True)
-    return Evaluation(distinct, class_of_cycle.astype(np.int32)[cycle], bias, unit)
+    return Evaluation(distinct, class_of_cycle.astype(np.int32).take(cycle), bias, unit)
 
 
-def certified(play: Play, found: Evaluation) -> Evaluation:
+def certified(play: Adversary, found: Evaluation) -> Evaluation:
     """Gains and biases that bound the controller's strategy with no tolerance left over.
 
     The claim is that in every box each node has a lower gain than the move, or else the same gain

@@ -15,15 +15,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CheckFailedError
-from ..runtime.kernels import kernel
+from ..runtime.kernels import leaf_kernel
 from ..runtime.progress import Progress, Reporter, silent
 from .arena import Graph
 from .costs import CostTable
 from .gains import BIAS_ROUNDING, TOLERANCE, Evaluation, certified, evaluate
-from .play import FixedStrategy, Play
+from .play import UNDISCOUNTED, Answer, Play
 from .sweeps import Tolerance
 
-_UNDISCOUNTED = (1.0, 1.0)
 _MAX_ROUNDS = 100_000
 _FAR, _RESTARTS = 2.0**20, 3  # Anchors beyond this many costs are dropped, at most so often.
 _WARM_UP, _BLOCK = 30, 10  # The most blocks, and the sweeps in each.
@@ -50,7 +49,7 @@ def solve_mean_payoff(
     for rounds in range(_MAX_ROUNDS):
         progress(Progress("mean-payoff game", rounds, None, "policy iteration"))
         found = _answer_everywhere(play, anchor, unit)
-        if play.improve_controller(found.onward, _UNDISCOUNTED, tolerance, found.shortlist(play)):
+        if play.improve_controller(found.onward, UNDISCOUNTED, tolerance, found.shortlist(play)):
             anchor = found.bias
             continue
         # A cycle may have kept the bias of a penalty that the controller now avoids.
@@ -59,7 +58,7 @@ def solve_mean_payoff(
             anchor, restarts = np.where(stale, 0, anchor), restarts + 1
             continue
         last = evaluate(play, anchor, unit)
-        strategy = play.final_strategy(last.onward, _UNDISCOUNTED, tolerance, last.shortlist(play))
+        strategy = play.final_strategy(last.onward, UNDISCOUNTED, tolerance, last.shortlist(play))
         proof = certified(play, last)
         return strategy, Certificate(proof.gain, proof.bias)
     raise CheckFailedError("the mean-payoff game did not converge")
@@ -67,20 +66,18 @@ def solve_mean_payoff(
 
 def guarantee(graph: Graph, cost: CostTable, strategy: Array, starts: Array) -> Certificate:
     """A bound on the long-run average of a strategy, on all moves that can follow `starts`."""
-    moves = np.flatnonzero(_reachable(graph, strategy, starts))
-    part = Play(graph, cost, strategy).restricted(moves)
-    proof = certified(part, _answer(part, np.zeros(len(moves)), cost.unit))
+    part = Answer(Play(graph, cost, strategy), _reachable(graph, strategy, starts))
+    proof = certified(part, _answer(part, np.zeros(part.moves), cost.unit))
     gain, bias = np.full((2, len(graph.corner)), np.nan)
-    gain[moves], bias[moves] = proof.gain, proof.bias
+    gain[part.origins], bias[part.origins] = proof.gain, proof.bias
     return Certificate(gain, bias)
 
 
 def _answer_everywhere(play: Play, anchor: Array, unit: float) -> Evaluation:
     """The adversary answers on the chosen moves. The others follow from those in one sweep."""
-    chosen = play.chosen_moves()
-    part = play.restricted(chosen)
-    answer = _answer(part, anchor[chosen], unit)
-    play.reply[chosen] = part.reply
+    part = Answer(play, play.chosen_moves())
+    chosen, answer = part.origins, _answer(part, anchor[part.origins], unit)
+    part.hand_back()
     onward, classes = np.zeros(play.moves), np.zeros(play.moves, dtype=np.int32)
     onward[chosen], classes[chosen] = answer.onward, answer.classes
     play.evaluate_strategy(onward, classes)
@@ -88,14 +85,11 @@ def _answer_everywhere(play: Play, anchor: Array, unit: float) -> Evaluation:
     return Evaluation(answer.gains, play.worst_class.copy(), play.worst.copy(), unit)
 
 
-def _answer(part: Play, anchor: Array, unit: float) -> Evaluation:
+def _answer(part: Answer, anchor: Array, unit: float) -> Evaluation:
     """The adversary's best replies on a set of moves that plays do not leave (Howard)."""
-    fixed = FixedStrategy(part)
     for _ in range(_MAX_ROUNDS):
         found = evaluate(part, anchor, unit)
-        fixed.set_values(found.onward, _UNDISCOUNTED)
-        if len(found.gains) > 1:
-            fixed.set_classes(found.classes)
+        part.evaluate_strategy(found.onward, found.classes)
         if not part.improve_adversary_by_class(found.floors, BIAS_ROUNDING):
             return found
     raise CheckFailedError("the adversary's mean-payoff game did not converge")
@@ -111,19 +105,26 @@ def _warm_up(play: Play, unit: float, progress: Reporter) -> Array:
     for block in range(_WARM_UP):
         progress(Progress("mean-payoff game", block * _BLOCK, None, "value iteration"))
         for _ in range(_BLOCK - 1):
-            play.step(value, _UNDISCOUNTED)
+            play.step(value, UNDISCOUNTED)
             value, play.worst = play.worst, value
-        changes.append(play.step(value, _UNDISCOUNTED, tolerance))
+        changes.append(play.step(value, UNDISCOUNTED, tolerance))
         value = (value + play.worst) / 2
         if changes[-1] <= max(changes) / (25 if changes[-1] > 0.9 * changes[-2] else 1000):
             break
     return value - value.min()
 
 
-@kernel
 def _reachable(graph: Graph, strategy: Array, starts: Array) -> Array:
     seen, visited = np.zeros(len(graph.corner), np.bool_), np.zeros(strategy.shape, np.bool_)
-    queue, head, tail = np.empty(len(seen), np.int32), 0, 0
+    _search(graph, strategy, starts, seen, visited, np.empty(len(seen), np.int32))
+    return seen
+
+
+@leaf_kernel
+def _search(
+    graph: Graph, strategy: Array, starts: Array, seen: Array, visited: Array, queue: Array
+) -> None:
+    head = tail = 0
     for move in starts:
         if not seen[move]:
             seen[move], queue[tail], tail = True, move, tail + 1
@@ -138,4 +139,3 @@ def _reachable(graph: Graph, strategy: Array, starts: Array) -> Array:
                     after = graph.move_of[graph.offsets[row] + strategy[layer, row]]
                     if not seen[after]:
                         seen[after], queue[tail], tail = True, after, tail + 1
-    return seen

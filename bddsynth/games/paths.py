@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..arrays import Array
-from ..runtime.kernels import kernel
+from ..runtime.kernels import leaf_kernel
 
 _NEW, _ON_PATH, _DONE = 0, 1, 2
 
 
-@kernel
+@leaf_kernel
 def _walk(move: int, successor: Array, state: Array, path: Array) -> tuple[int, int]:
     """Follow new moves into `path`. Returns its length, and where a new cycle starts, or -1."""
     length = 0
@@ -23,9 +23,19 @@ def _walk(move: int, successor: Array, state: Array, path: Array) -> tuple[int, 
     return length, entry
 
 
-@kernel
+def _room(successor: Array) -> tuple[Array, Array]:
+    """The state of each move, and a path."""
+    return np.full(len(successor), _NEW, np.uint8), np.empty(len(successor), np.int32)
+
+
 def discounted_values(successor: Array, paid: Array, discount: float, value: Array) -> None:
-    state, path = np.zeros(len(successor), np.uint8), np.empty(len(successor), np.int32)
+    _discounted_values(successor, paid, discount, value, *_room(successor))
+
+
+@leaf_kernel
+def _discounted_values(
+    successor: Array, paid: Array, discount: float, value: Array, state: Array, path: Array
+) -> None:
     for start in range(len(successor)):
         if state[successor[start]] == _DONE:
             value[start] = (1 - discount) * paid[start] + discount * value[successor[start]]
@@ -44,7 +54,6 @@ def discounted_values(successor: Array, paid: Array, discount: float, value: Arr
             state[move] = _DONE
 
 
-@kernel
 def mean_values(
     successor: Array, paid: Array, unit: float, anchor: Array,
     cycle_of: Array, bias: Array,
@@ -55,14 +64,22 @@ def mean_values(
     compare equal. The bias sums cost minus gain up to the cycle's lowest move, where it is
     `anchor`.
     """
-    state, path = np.zeros(len(successor), np.uint8), np.empty(len(successor), np.int32)
-    gains, cycles = np.empty(len(successor)), 0
+    gains, room = np.empty(len(successor)), _room(successor)
+    return gains[: _mean_values(successor, paid, unit, anchor, cycle_of, bias, gains, *room)]
+
+
+@leaf_kernel
+def _mean_values(
+    successor: Array, paid: Array, unit: float, anchor: Array, cycle_of: Array, bias: Array,
+    gains: Array, state: Array, path: Array,
+) -> int:  # fmt: skip
+    cycles = 0
     for start in range(len(successor)):
         length, entry = _walk(start, successor, state, path)
         if entry >= 0:
-            size = length - entry
-            lowest = int(np.argmin(path[entry:length]))
-            ring = path[entry:length]
+            size, ring, lowest = length - entry, path[entry:length], 0
+            for k in range(size):
+                lowest = k if ring[k] < ring[lowest] else lowest
             mean = _sum_from(paid, ring, lowest) / size
             quantum = 2.0 ** (np.ceil(np.log2(unit + abs(mean))) - 46)
             gain = np.rint(mean / quantum) * quantum
@@ -76,10 +93,10 @@ def mean_values(
             move, after = path[k], successor[path[k]]
             cycle_of[move], state[move] = cycle_of[after], _DONE
             bias[move] = paid[move] - gains[cycle_of[after]] + bias[after]
-    return gains[:cycles].copy()
+    return cycles
 
 
-@kernel
+@leaf_kernel
 def _sum_from(values: Array, ring: Array, first: int) -> float:
     """Kahan's sum round a cycle, from a fixed start, so that a cycle always gets the same sum."""
     total = lost = 0.0
