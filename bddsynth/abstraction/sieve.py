@@ -17,7 +17,7 @@ from .spans import walls
 from .structure import Factor, disturbances_in
 from .tile import Tile, cell_radii
 
-_FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 2, 256
+_FEWEST_SUBSTEPS, _MOST_SUBSTEPS, _MOST_FOR_CORNERS = 2, 256, 8
 _AGREEMENT = 0.05  # Of a cell, or of the distance by which a range is missed.
 _NEARLY = 0.99  # A corner is taken this far out, so that rounding cannot move it off the grid.
 _SAMPLE, _PROBING_SUBSTEPS = 64, 16
@@ -52,13 +52,15 @@ class Sieve:
         """
         axes = [self._model.states[k] for k in self._factor.states]
         lowest, highest = np.array([axis.limits for axis in axes]).T
-        low, high = np.array([walls(axes[row]) for row in self._rows]).reshape(-1, 2).T
+        walled = [walls(axes[row]) for row in self._rows]
         fits, ends = self._from_centres(tile)
-        for k, (corner, reach) in enumerate(self._corners):
-            for side, room in (-1, ends[:, k] - low[k]), (1, high[k] - ends[:, k]):
-                near = np.flatnonzero(fits & (room < 1.25 * reach))
+        for end, (low, high), (corner, reach) in zip(ends.T, walled, self._corners, strict=True):
+            for side, room in (-1, end - low), (1, high - end):
+                near = np.flatnonzero(fits & (room >= 0) & (room < 1.25 * reach))
                 starts = np.clip(tile.centres.T[near] + side * corner, lowest, highest)
-                fits[near] = self._end_within(starts, tile.inputs[near], low, high)[0]
+                fits[near] = self._end_within(starts, tile.inputs[near], walled, _MOST_FOR_CORNERS)[
+                    0
+                ]
         return fits
 
     @cached_property
@@ -75,18 +77,19 @@ class Sieve:
 
     def _from_centres(self, tile: Tile) -> tuple[Array, Array]:
         bounds = [self._model.bounds(self._model.states[k]) for k in self._watched]
-        return self._end_within(tile.centres.T, tile.inputs, *np.reshape(bounds, (-1, 2)).T)
+        return self._end_within(tile.centres.T, tile.inputs, bounds, _MOST_SUBSTEPS)
 
     def _end_within(
-        self, starts: Array, inputs: Array, low: Array, high: Array
+        self, starts: Array, inputs: Array, bounds: list[tuple[float, float]], most: int
     ) -> tuple[Array, Array]:
-        """Which solutions may end between `low` and `high`, and roughly where each ends.
+        """Which solutions may end within `bounds`, and roughly where each ends.
 
         Runge-Kutta steps are halved until two results agree. Where they never do, it may.
         """
+        low, high = np.reshape(bounds, (-1, 2)).T
         stays, open_ = np.ones(len(starts), dtype=np.bool_), np.arange(len(starts))
         found, substeps = np.full((len(starts), len(low)), np.nan), _FEWEST_SUBSTEPS
-        while len(open_) and len(low) and substeps <= _MOST_SUBSTEPS:
+        while len(open_) and len(low) and substeps <= most:
             ends = self._ends(starts[open_], inputs[open_], substeps)
             miss = (np.maximum(low - ends, ends - high) / self._cells).max(axis=1)
             doubt = (np.abs(ends - found[open_]) / self._cells).max(axis=1)

@@ -1,8 +1,8 @@
 """Less work for numba's compiler.
 
-numba finishes every function that it meets: it adds wrappers for Python and C, optimizes it and
-makes machine code. Each caller then takes a copy and does all that again. Here a kernel that is
-called by another gives only its unfinished code, so that the outermost one is finished once.
+numba finishes every function that it meets: it adds wrappers for Python and C, and makes machine
+code. Each caller then takes a copy and does all that again. Here a kernel that is called by another
+gives only LLVM's intermediate code, so that nothing but the outermost one is finished.
 """
 
 import gc
@@ -65,11 +65,5 @@ class _CalleeCompiler(Compiler):
 
 
 class _Unfinished(JITCodeLibrary):
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
     def _finalize_final_module(self) -> None:
         self._finalized = True

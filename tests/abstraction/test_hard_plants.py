@@ -10,7 +10,9 @@ import bddsynth
 from bddsynth.abstraction import flows
 from bddsynth.abstraction.build import abstract, imager_for
 from bddsynth.abstraction.faces import Faces
+from bddsynth.abstraction.flows import FlowImager
 from bddsynth.abstraction.linearized import Linearized
+from bddsynth.abstraction.sieve import Sieve
 from bddsynth.abstraction.structure import Factor, find_factors
 from bddsynth.abstraction.tile import Tile
 from bddsynth.model import grid
@@ -119,6 +121,44 @@ def test_the_sieve_skips_only_pairs_that_cannot_win(monkeypatch):
     plain = bddsynth.synthesize(model)
     assert sieved.transitions < 0.7 * plain.transitions
     assert sieved.winning_pairs >= plain.winning_pairs
+
+
+SWINGING = """
+sampling_time = 0.4
+[states]
+x = { range = [-1, 1], step = 0.1 }
+v = { range = [-1, 1], step = 0.08 }
+[inputs]
+u = { values = [-2, 0, 1.5] }
+[dynamics]
+x = "v"
+v = "2*sin(x) + u"
+"""
+
+
+@pytest.mark.parametrize("side", [1, 2])
+def test_pairs_that_are_skipped_at_the_walls_would_be_blocked(monkeypatch, tmp_path, side):
+    (path := tmp_path / "model.toml").write_text(SWINGING)
+    model, integrated = bddsynth.load_model(path), []
+    first_try = FlowImager._first_try
+
+    def counting(imager, tile, slices):
+        integrated[-1] += len(tile)
+        return first_try(imager, tile, slices)
+
+    def boxes():
+        integrated.append(0)
+        with bddsynth.resources(jobs=1):
+            (found,) = abstract(model).factors
+        return found.first, found.count
+
+    monkeypatch.setattr(FlowImager, "_first_try", counting)
+    monkeypatch.setattr(FlowImager, "_choose_side", lambda *_: side)
+    sieved = boxes()
+    monkeypatch.setattr(Sieve, "may_fit", Sieve.may_stay)
+    monkeypatch.setattr(FlowImager, "useful", lambda _, blocks, chosen: chosen)
+    np.testing.assert_array_equal(sieved, boxes())
+    assert sieved[1].any() and integrated[0] < 0.95 * integrated[1]
 
 
 @pytest.mark.parametrize("time", ["continuous", "discrete"])

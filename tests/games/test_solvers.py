@@ -8,6 +8,7 @@ from bddsynth.games.arena import build_arena
 from bddsynth.games.costs import CostTable
 from bddsynth.games.discounted import solve_discounted
 from bddsynth.games.mean_payoff import guarantee, solve_mean_payoff
+from bddsynth.games.play import Play
 from bddsynth.synthesis.pairs import Pairs
 
 
@@ -74,7 +75,7 @@ def test_discounted(seed, discount):
 @pytest.mark.parametrize("seed", range(6))
 def test_many_inputs_and_bands_against_value_iteration(seed, monkeypatch):
     monkeypatch.setattr("bddsynth.games.arena._BAND", 5)
-    game = Game(seed, cells=12, inputs=11, widest=4)
+    game = Game(seed, cells=12, inputs=19 if seed == 1 else 11, widest=4 + seed)
     expected = dict.fromkeys(game.options, 0.0)
     for _ in range(45):
         expected = {
@@ -132,3 +133,17 @@ def test_larger_games_against_a_long_horizon(seed):
     strategy, certificate = solve_mean_payoff(game.graph, game.cost)
     found = list(game.after(strategy, certificate.gain).values())
     assert found == pytest.approx(total / steps, abs=80 / steps)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_worst_node_of_the_highest_class(seed):
+    game, random = Game(seed, cells=30, inputs=3, widest=9), np.random.default_rng(seed)
+    play = Play(game.graph, game.cost)
+    classes, values = play.node_class, play.node_value
+    classes[:], values[:] = random.integers(3, size=classes.shape), random.random(values.shape)
+    play.improve_adversary_by_class(np.zeros(3), 0.0)
+    for row in range(30):
+        moves = game.graph.move_of[game.pairs.span(row)]
+        for move, (_, nodes) in zip(moves, game.options[0, row], strict=True):
+            worst = max((classes[node], values[node], node[1]) for node in nodes)
+            assert (play.worst_class[move], play.worst[move], play.reply[move]) == worst

@@ -1,12 +1,15 @@
 """Intervals against mpmath, and machine code against numpy."""
 
 import ctypes
+import itertools
+from fractions import Fraction
 
 import mpmath
 import numpy as np
 import pytest
 
 from bddsynth.language.expression import OPERATIONS, apply, evaluate, variable
+from bddsynth.numerics import interval
 from bddsynth.numerics.native import compiled
 from bddsynth.numerics.program import Program
 
@@ -91,3 +94,29 @@ def test_operations_on_numbers_are_exact_where_they_can_be(op):
             assert mpmath.mpf(low[k]) <= result <= mpmath.mpf(high[k])
             if op != "pow":
                 assert (low[k] == high[k]) == (result == float(result))
+
+
+EXTREMES = [0, 5e-324, 1e-200, 1e-131, 1e-65, 0.3, 7, 1e150, 1e300, np.finfo(float).max]
+
+
+@pytest.mark.parametrize(("op", "factor"), [("mul", None), ("div", None), ("mul", 3), ("mul", -3)])
+def test_shortcuts_near_zero_and_overflow(op, factor):
+    """Lanes that take a shortcut lie beside those that cannot."""
+    random, values = np.random.default_rng(4), np.r_[EXTREMES, np.negative(EXTREMES)]
+    a, b = np.sort(random.choice(values, (2, 2, 1001)), axis=1)
+    b = np.full_like(b, factor) if factor else b
+    program = Program([apply(op, variable("a"), factor or variable("b"))])
+    found = np.array(program({"a": tuple(a), "b": tuple(b)}))[:, 0].T
+    with np.errstate(all="ignore"):
+        plain = [getattr(interval, op)(x, y) for x, y in zip(a.T, b.T, strict=True)]
+    np.testing.assert_array_equal(found, plain)
+    for k in np.flatnonzero(~np.isnan(found[:, 0])):
+        for ends in itertools.product(a[:, k], b[:, k]):
+            assert float(found[k, 0]) <= BINARY[op](*map(Fraction, ends)) <= float(found[k, 1])
+
+
+def test_a_loop_feeds_all_outputs_back_at_once():
+    a, b = map(variable, "ab")
+    state = np.tile(np.array([[0.0], [1], [5]]), (2, 1, 300))
+    after = Program([b, a + b, a], ["a", "b", "c"]).after(state, {}, 10)
+    np.testing.assert_allclose(after, np.tile([[55], [89], [34]], (2, 1, 300)))
