@@ -80,24 +80,27 @@ class FlowImager:
     def useful(self, blocks: Blocks, chosen: Array) -> Array:
         """The `chosen` blocks, less those that a few steps show to end wholly off the grid.
 
-        Whatever box such a block's pairs got would be blocked.
+        Whatever box such a block's pairs got would be blocked. The blocks that are followed here
+        have twice the side, so each holds some of the others whole.
         """
         if not (self._sieves_blocks and self.steps):
             return chosen
         model, factor = self._model, self._factor
         tile = Tile.of(model, factor, blocks.corners(chosen))
-        box = self._taylor.round_blocks(tile, max(self.steps // 4, 1), self.side)
+        box = self._taylor.round_blocks(tile, max(self.steps // 2, 1), 2 * self.side)
         low, high = box[:, [factor.states.index(k) for k in factor.gridded]]
         first, last = np.array([walls(model.states[k]) for k in factor.gridded]).T[..., None]
         return chosen[~((high < first) | (low > last)).any(axis=0)]
 
     def _enclose(self, tile: Tile, slices: int) -> tuple[Enclosure, int]:
-        sieve, found = self._sieve, Enclosure.unknown(slices, len(self._scales), len(tile))
+        sieve = self._sieve
         pairs = np.arange(len(tile)) if sieve is None else np.flatnonzero(sieve.is_safe(tile))
         if sieve and self._sieves_first:
             pairs = pairs[sieve.may_fit(tile[pairs])]
-        skipped, first = len(tile) - len(pairs), self._first_try(tile[pairs], slices)
+        skipped = len(tile) - len(pairs)
+        first = self._first_try(tile[pairs] if skipped else tile, slices)
         if skipped:
+            found = Enclosure.unknown(slices, len(self._scales), len(tile))
             found.narrow(pairs, first.enclosure)
         else:
             found = first.enclosure

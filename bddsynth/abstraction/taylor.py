@@ -50,14 +50,8 @@ class Taylor:
         The result, centre + matrix @ e + remainder, holds for every offset e in the block. Each
         cell takes its own offsets. The excess grows with the square of the side.
         """
-        block = tile.indices // side
-        strides = grid.strides([*(block.max(axis=1, initial=0) + 1), 1])
-        keys = strides[:-1] @ block + strides[-1] * tile.inputs
-        _, members, position = np.unique(keys, return_index=True, return_inverse=True)
-        centres, radii = self._blocks(tile[members], side)
-        state, ways = self._integrate(centres, tile.inputs[members], radii, steps, 1)
-
-        own = state[:, : -len(radii)].take(position, axis=2)  # All but the way.
+        position, centres, state, ways = self._blocks(tile, steps, side)
+        own = state[:, : -len(centres)].take(position, axis=2)  # All but the way.
         values = dict(zip(self._step.carried, zip(*own, strict=True), strict=False))
         offsets = (tile.centres - centres.take(position, axis=1)) + np.multiply.outer(
             [-1, 1], self._radii + self._guards / 4
@@ -68,20 +62,27 @@ class Taylor:
 
     def round_blocks(self, tile: Tile, steps: int, side: int) -> Array:
         """One box for the whole block of each pair. Shape: (2, states, pairs)."""
-        centres, radii = self._blocks(tile, side)
-        state, _ = self._integrate(centres, tile.inputs, radii, steps, 1)
-        return state[:, -2 * len(radii) : -len(radii)]
+        position, centres, state, _ = self._blocks(tile, steps, side)
+        return state[:, -2 * len(centres) : -len(centres)].take(position, axis=2)
 
-    def _blocks(self, tile: Tile, side: int) -> tuple[Array, Array]:
-        """The centre of each pair's block, and the radii of all blocks."""
-        factor, centres = self._factor, np.zeros(tile.centres.shape)
-        for k in factor.gridded:
-            row, axis = factor.states.index(k), self._model.states[k]
-            corner = tile.indices[row] // side * side
-            centres[row] = axis.centres[0] + (corner + (side - 1) / 2) * axis.step
+    def _blocks(self, tile: Tile, steps: int, side: int) -> tuple[Array, Array, Array, Array]:
+        """The number of each pair's block, and the blocks' centres, last states and ways."""
+        model, factor = self._model, self._factor
         sides = np.array([1 if state in factor.shifted else side for state in factor.states])
-        # The guards, because the centres are rounded.
-        return centres, self._radii + (sides - 1) / 2 * self._scales + self._guards
+        block = tile.indices // side  # A state that only shifts has the index 0.
+        strides = grid.strides([*(block.max(axis=1, initial=0) + 1), 1])
+        keys = strides[:-1] @ block + strides[-1] * tile.inputs
+        _, members, position = np.unique(keys, return_index=True, return_inverse=True)
+
+        centres = np.zeros((len(sides), len(members)))
+        for k in factor.gridded:
+            row, axis = factor.states.index(k), model.states[k]
+            centres[row] = (
+                axis.centres[0] + (block[row, members] * side + (side - 1) / 2) * axis.step
+            )
+        # With the guards, because the centres are rounded.
+        radii = self._radii + (sides - 1) / 2 * self._scales + self._guards
+        return position, centres, *self._integrate(centres, tile.inputs[members], radii, steps, 1)
 
     def _integrate(
         self, centres: Array, inputs: Array, radii: Array, steps: int, slices: int

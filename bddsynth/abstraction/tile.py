@@ -40,7 +40,8 @@ class Tile:
         return len(self.inputs)
 
     def __getitem__(self, chosen: Array | slice) -> "Tile":
-        return Tile(self.indices[:, chosen], self.centres[:, chosen], self.inputs[chosen])
+        at = np.arange(len(self))[chosen]  # `take` is much quicker than an index on the last axis.
+        return Tile(self.indices.take(at, 1), self.centres.take(at, 1), self.inputs[at])
 
 
 @dataclass(frozen=True)
