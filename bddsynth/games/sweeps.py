@@ -146,12 +146,12 @@ def maximize_by_class(
         move_class[move], move_value[move] = top, worst
         room = floors[int(top)] + share * abs(worst)
         if top > node_class[layer, old] or worst > node_value[layer, old] + room:
-            changes += 1
+            changes, is_found = changes + 1, False
             for run in runs:
                 first = row_at[_at(corner + run_starts[run])]
                 for row in range(_at(first), _at(first + length)):
-                    if node_value[layer, row] == worst and node_class[layer, row] == top:
-                        reply[move] = row
+                    if not is_found and node_value[layer, row] == worst:
+                        is_found, reply[move] = node_class[layer, row] == top, row
     return changes
 
 
