@@ -26,6 +26,7 @@ class Taylor:
         system, n = Subsystem.of(model, factor), len(factor.states)
         self._model, self._factor = model, factor
         self._scales = np.array([model.states[state].step for state in factor.states])
+        self._guards = np.array([model.states[state].guard for state in factor.states])
         self._radii = cell_radii(model, factor) * whole_cell
         state, self._offsets = Reached.variables(n), named("e", n)
         step = taylor_step.step(system, self._scales.tolist(), whole_cell=whole_cell)
@@ -49,9 +50,26 @@ class Taylor:
         The result, centre + matrix @ e + remainder, holds for every offset e in the block. Each
         cell takes its own offsets. The excess grows with the square of the side.
         """
+        position, centres, state, ways = self._blocks(tile, steps, side)
+        own = state[:, : -len(centres)].take(position, axis=2)  # All but the way.
+        values = dict(zip(self._step.carried, zip(*own, strict=True), strict=False))
+        offsets = (tile.centres - centres.take(position, axis=1)) + np.multiply.outer(
+            [-1, 1], self._radii + self._guards / 4
+        )[..., None]
+        values |= {e.name: (offsets[0, i], offsets[1, i]) for i, e in enumerate(self._offsets)}
+        enclosure = Enclosure(np.array(self._part(values)), ways.take(position, axis=3))
+        return Flow(enclosure, self._linear(state).take(position, axis=1))
+
+    def round_blocks(self, tile: Tile, steps: int, side: int) -> Array:
+        """One box for the whole block of each pair. Shape: (2, states, pairs)."""
+        position, centres, state, _ = self._blocks(tile, steps, side)
+        return state[:, -2 * len(centres) : -len(centres)].take(position, axis=2)
+
+    def _blocks(self, tile: Tile, steps: int, side: int) -> tuple[Array, Array, Array, Array]:
+        """The number of each pair's block, and the blocks' centres, last states and ways."""
         model, factor = self._model, self._factor
         sides = np.array([1 if state in factor.shifted else side for state in factor.states])
-        block = tile.indices // sides[:, None]
+        block = tile.indices // side  # A state that only shifts has the index 0.
         strides = grid.strides([*(block.max(axis=1, initial=0) + 1), 1])
         keys = strides[:-1] @ block + strides[-1] * tile.inputs
         _, members, position = np.unique(keys, return_index=True, return_inverse=True)
@@ -62,18 +80,9 @@ class Taylor:
             centres[row] = (
                 axis.centres[0] + (block[row, members] * side + (side - 1) / 2) * axis.step
             )
-        guards = np.array([model.states[state].guard for state in factor.states])
-        radii = self._radii + (sides - 1) / 2 * self._scales + guards  # The centres are rounded.
-        state, ways = self._integrate(centres, tile.inputs[members], radii, steps, 1)
-
-        own = state.take(position, axis=2)
-        values = dict(zip(self._step.carried, zip(*own, strict=True), strict=True))
-        offsets = (tile.centres - centres[:, position]) + np.multiply.outer(
-            [-1, 1], self._radii + guards / 4
-        )[..., None]
-        values |= {e.name: (offsets[0, i], offsets[1, i]) for i, e in enumerate(self._offsets)}
-        enclosure = Enclosure(np.array(self._part(values)), ways.take(position, axis=3))
-        return Flow(enclosure, self._linear(state).take(position, axis=1))
+        # With the guards, because the centres are rounded.
+        radii = self._radii + (sides - 1) / 2 * self._scales + self._guards
+        return position, centres, *self._integrate(centres, tile.inputs[members], radii, steps, 1)
 
     def _integrate(
         self, centres: Array, inputs: Array, radii: Array, steps: int, slices: int

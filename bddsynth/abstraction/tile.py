@@ -40,7 +40,8 @@ class Tile:
         return len(self.inputs)
 
     def __getitem__(self, chosen: Array | slice) -> "Tile":
-        return Tile(self.indices[:, chosen], self.centres[:, chosen], self.inputs[chosen])
+        at = np.arange(len(self))[chosen]  # `take` is much quicker than an index on the last axis.
+        return Tile(self.indices.take(at, 1), self.centres.take(at, 1), self.inputs[at])
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,14 @@ class Blocks:
             -(-size // side) for size, side in zip(self.shape, self._sides, strict=True)
         )
 
-    def pairs(self, blocks: range | Array) -> Array:
+    def corners(self, blocks: Array) -> Array:
+        """The number of each block's first pair."""
+        counts = [-(-size // side) for size, side in zip(self.shape, self._sides, strict=True)]
+        indices = np.unravel_index(blocks, counts, order="F")
+        return np.asarray((grid.strides(self.shape) * self._sides) @ np.array(indices))
+
+    def pairs(self, block: Array) -> Array:
         """The numbers of the pairs in some blocks."""
-        block = np.arange(blocks.start, blocks.stop) if isinstance(blocks, range) else blocks
         if self.side == 1:
             return block
         block, place = block[:, None], np.arange(self.volume)
