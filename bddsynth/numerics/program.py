@@ -113,7 +113,7 @@ def _run(
                 if code[line, 5]:
                     _sharpen(op, registers, r, a, b, lanes)
             for k in range(carried):
-                run(loops[Op.COPY], registers, lanes, k, tape.results[k], 0, 0)
+                run(loops[Op.COPY.value], registers, lanes, k, tape.results[k], 0, 0)
         for k in range(len(tape.results)):
             for end in range(2):
                 _copy(registers[tape.results[k], end], result[end, k, first:], lanes)
