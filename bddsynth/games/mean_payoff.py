@@ -66,6 +66,8 @@ def solve_mean_payoff(
 
 def guarantee(graph: Graph, cost: CostTable, strategy: Array, starts: Array) -> Certificate:
     """A bound on the long-run average of a strategy, on all moves that can follow `starts`."""
+    if strategy.shape != (graph.layers, len(graph.first_layer)):
+        raise CheckFailedError("an implementation's table does not fit its cost")
     part = Answer(Play(graph, cost, strategy), _reachable(graph, strategy, starts))
     proof = certified(part, _answer(part, np.zeros(part.moves), cost.unit))
     gain, bias = np.full((2, len(graph.corner)), np.nan)

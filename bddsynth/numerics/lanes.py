@@ -34,19 +34,23 @@ _INSTRUCTIONS = {np.absolute: "fabs", np.floor: "floor", np.sqrt: "sqrt"}
 class Lanes:
     """`WIDTH` floats or truth values in the code that is being written."""
 
-    def __init__(self, code: Any, value: Any) -> None:
+    def __init__(self, code: Any, value: Any, *, is_scaled: bool = False) -> None:
         self.code, self.value = code, value
+        self.is_scaled = is_scaled  # Whether it is a product with 0 or a power of two.
 
     def of(self, other: Lanes | float) -> Any:
         return other.value if isinstance(other, Lanes) else _VECTOR([float(other)] * WIDTH)
 
     def _binary(self, name: str, other: Lanes | float, swapped: bool = False) -> Lanes:
         a, b = (self.of(other), self.value) if swapped else (self.value, self.of(other))
-        # LLVM fuses a product and a sum only if both allow it. A product does if its factor is 0
-        # or a power of two. Short of underflow it is then exact, and fusing changes no result.
-        is_exact = not isinstance(other, Lanes) and math.frexp(other)[0] in (0, 0.5)
-        may_fuse = name in ("fadd", "fsub") or (name == "fmul" and is_exact)
-        return Lanes(self.code, getattr(self.code, name)(a, b, flags=["contract"] * may_fuse))
+        # Short of underflow, scaling is exact, so fusing it into a sum changes no result. If the
+        # other term is a product too, ARM may fuse that one, which only spares a rounding.
+        if name == "fmul":
+            may_fuse = not isinstance(other, Lanes) and math.frexp(other)[0] in (0, 0.5)
+        else:
+            may_fuse = name != "fdiv" and (self.is_scaled or getattr(other, "is_scaled", False))
+        value = getattr(self.code, name)(a, b, flags=["contract"] * may_fuse)
+        return Lanes(self.code, value, is_scaled=may_fuse and name == "fmul")
 
     def _compared(self, relation: str, other: Lanes | float) -> Lanes:
         return Lanes(self.code, self.code.fcmp_ordered(relation, self.value, self.of(other)))

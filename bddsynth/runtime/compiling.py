@@ -3,6 +3,8 @@
 numba finishes every function that it meets: it adds wrappers for Python and C, and makes machine
 code. Each caller then takes a copy and does all that again. Here a kernel that is called by another
 gives only LLVM's intermediate code, so that nothing but the outermost one is finished.
+
+The price: a kernel cannot call itself, and a callee's exception can hold only constants.
 """
 
 import gc

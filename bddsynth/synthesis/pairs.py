@@ -9,6 +9,7 @@ import numpy as np
 from ..abstraction.boxes import Abstraction
 from ..abstraction.successors import Boxes, boxes_of, with_progress
 from ..arrays import Array
+from ..errors import CheckFailedError
 from ..model import grid
 from ..model.problem import Model
 
@@ -84,8 +85,11 @@ class Pairs:
         return np.stack([self.inputs[self.offsets[:-1] + layer] for layer in ranks])
 
     def ranks(self, table: Array) -> Array:
-        """The inverse of `chosen`."""
-        return (self.positions(table) - self.offsets[:-1]).astype(np.int16)
+        """The inverse of `chosen`. Kernels trust ranks, and a saved table may be damaged."""
+        positions = self.positions(table)
+        if (positions < 0).any():
+            raise CheckFailedError("an implementation picks an input that is not safe")
+        return (positions - self.offsets[:-1]).astype(np.int16)
 
     def positions(self, table: Array) -> Array:
         """The pair behind each input of a table (layers, rows), or -1 where it is not safe."""

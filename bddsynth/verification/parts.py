@@ -25,8 +25,9 @@ def ranges_are_kept(model: Model) -> str | None:
             index = np.arange(axis.size)
             for own in (own for own in cell_predicates(model).values() if own.axes == (place,)):
                 index = index[own.at(model, {place: index})]
-            kept = axis.centres[index]
-            least, most = kept.min(initial=np.inf), kept.max(initial=-np.inf)
+            if not len(index):
+                return f"no value of {axis.name} is proved safe"
+            least, most = axis.centres[index].min(), axis.centres[index].max()
         elif axis.periodic:
             least, most = axis.low, axis.high
         else:

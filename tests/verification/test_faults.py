@@ -258,14 +258,23 @@ def test_a_guarded_implementation_that_is_not_optimal_and_has_no_guard(run_folde
     assert "neither a guard nor the best possible guarantee" in fault
 
 
-def test_an_implementation_of_earlier_scenarios_is_checked_too(run_folder):
-    def always_first(solution, _):
-        return replace(solution, table=np.zeros_like(solution.table))
-
-    plant(run_folder, ("DR", 0.25, "worst"), always_first)
+@pytest.mark.parametrize(
+    ("damaged", "words"),
+    [
+        (lambda table, _: np.zeros_like(table), "picks an input that is not safe"),
+        (lambda table, inputs: table.repeat(inputs, axis=0), "does not fit its cost"),
+    ],
+)
+def test_an_implementation_of_earlier_scenarios_is_checked_too(run_folder, damaged, words):
+    inputs = bddsynth.open_run(run_folder).controller.model.input_count
+    plant(
+        run_folder, ("DR", 0.25, "worst"), lambda s, _: replace(s, table=damaged(s.table, inputs))
+    )
     run = bddsynth.open_run(run_folder, overrides={"scenarios.wave.disturbances.d": 0})
     assert run.implementations == []
-    assert {c.subject for c in bddsynth.verify(run) if not c.passed} == {"DR, worst, discount 1/4"}
+    (check,) = (c for c in bddsynth.verify(run) if not c.passed)
+    assert check.subject == "DR, worst, discount 1/4"
+    assert words in check.fault
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
