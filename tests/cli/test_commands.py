@@ -160,7 +160,7 @@ def test_lost_output_is_not_taken_for_a_verdict(words):
 
 
 def test_a_crash_is_not_taken_for_a_verdict(model, monkeypatch):
-    monkeypatch.setattr("bddsynth.runs.pipeline.abstract", lambda *_: [][0])
+    monkeypatch.setattr("bddsynth.runs.pipeline.abstract_by_parts", lambda *_: [][0])
     assert "IndexError" in document("run", model, status=3)["error"]
 
 

@@ -28,7 +28,7 @@ def folder(tmp_path, monkeypatch):
     tight = replace(abstract(two_wells(0.1)), model=model)
     with monkeypatch.context() as earlier:
         earlier.setattr(digests, "PROOFS", digests.PROOFS - 1)
-        earlier.setattr("bddsynth.runs.pipeline.abstract", lambda *_: tight)
+        earlier.setattr("bddsynth.runs.pipeline.abstract_by_parts", lambda *_: tight)
         run = bddsynth.run(model, ["c"], [1], out=tmp_path / "run")
         assert run.policy("c", 1).guarantee([8]) == pytest.approx(8.5)
         bddsynth.write_report(run, tmp_path / "run" / "report.html")

@@ -88,7 +88,7 @@ def test_a_run_cut_off_at_any_write_carries_on(tmp_path, monkeypatch, writes, fa
         patch.setattr(os, "fsync", fsync)
         bddsynth.run(cart(), "DR", [0.25, 0.5], out=tmp_path)
     if writes > 5:
-        forbid(monkeypatch, "bddsynth.runs.pipeline.abstract")
+        forbid(monkeypatch, "bddsynth.runs.pipeline.abstract_by_parts")
     if writes > 7:
         forbid(monkeypatch, "bddsynth.runs.pipeline.controller_for")
         assert len(bddsynth.open_run(tmp_path).implementations) == (writes > 10)

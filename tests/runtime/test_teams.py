@@ -21,7 +21,7 @@ from bddsynth.runtime import memory, settings
 from bddsynth.runtime.staffing import assemble
 from bddsynth.symbolic import dd_manager, packages
 
-distributed = pytest.importorskip("distributed")
+dask, distributed = map(pytest.importorskip, ("dask", "distributed"))
 
 
 @pytest.fixture(autouse=True)
@@ -45,9 +45,13 @@ def alone():
 
 @pytest.fixture(scope="module")
 def cluster():
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as local:
+    # Dask closes a worker that is down some time after a loss, even if that is by a second loss.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as local,
+    ):
         yield local
 
 
