@@ -149,8 +149,9 @@ def _begin(graph: Graph, cost: CostTable, search: _Search, leaves: Array) -> Non
             _rise(search, node)
     for move in range(len(graph.corner)):
         _watch(graph, search, move)
-    for pair in np.flatnonzero(leaves):
-        _offer(graph, cost, search, int(pair), 0.0, 0)
+    for pair in range(len(leaves)):
+        if leaves[pair]:
+            _offer(graph, cost, search, pair, 0.0, 0)
 
 
 @leaf_kernel

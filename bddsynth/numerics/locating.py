@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.grid import ExactAxis, StateAxis
-from ..runtime.kernels import in_chunks, kernel, leaf_kernel
+from ..runtime.kernels import in_chunks, inlined, kernel
 
 ON_GRID, OFF_GRID, LEFT = range(3)  # LEFT is beyond an exit.
 NO_CELL, HAS_LEFT = -OFF_GRID, -LEFT  # In place of a cell's number.
@@ -39,7 +39,7 @@ def have_left(states: Sequence[StateAxis], points: Array) -> Array:
     return np.asarray(cells_at(ruler(states), points)[1] == LEFT)
 
 
-@leaf_kernel
+@inlined
 def along(axes: Array, k: int, value: float) -> float:
     """The index of a value along state k, which may be off the grid. NaN for nonsense."""
     if axes[k, IS_UNEVEN]:

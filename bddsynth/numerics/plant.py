@@ -12,7 +12,7 @@ from ..language.expression import Expr, apply, evaluate, total, variable
 from ..model import grid
 from ..model.problem import SAMPLED, TIME, Model
 from ..model.signals import signal_limits
-from ..runtime.kernels import in_chunks, leaf_kernel
+from ..runtime.kernels import in_chunks, inlined, leaf_kernel
 from . import rosenbrock
 from .native import call, compiled
 from .rates import Plant, Workspace, sense, stopped
@@ -155,14 +155,14 @@ def workspace(plant: Plant, states: int, inputs: int) -> Workspace:
     return Workspace(values, np.zeros((5, states)), np.zeros(3), stages, swaps, np.zeros(states))
 
 
-@leaf_kernel
+@inlined
 def advance(plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float) -> None:
     """Move `x` on by one step."""
     for sample in range(plant.repeats):
         _one_period(plant, work, x, u, held, time + sample * plant.period, plant.implicit)
 
 
-@leaf_kernel
+@inlined
 def _one_period(
     plant: Plant, work: Workspace, x: Array, u: Array, held: Array, time: float,
     implicit: bool | None,
@@ -190,7 +190,7 @@ def _one_period(
         x[n - plant.handed + k] = work.following[k]
 
 
-@leaf_kernel
+@inlined
 def _explicitly(plant: Plant, work: Workspace, x: Array, held: Array, time: float) -> None:
     n, values, slopes = len(x), work.values, work.slopes
     h = plant.period / max(plant.substeps, 1)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..arrays import Array
-from ..runtime.kernels import leaf_kernel
+from ..runtime.kernels import inlined
 from .native import call
 
 
@@ -33,13 +33,13 @@ class Workspace(NamedTuple):
     following: Array  # What the handovers give.
 
 
-@leaf_kernel
+@inlined
 def stopped(plant: Plant, state: int, value: float) -> float:
     low, high = plant.stops[state, 0], plant.stops[state, 1]
     return low if value < low else high if value > high else value
 
 
-@leaf_kernel
+@inlined
 def sense(plant: Plant, work: Workspace, held: Array, time: float) -> None:
     """Set the workspace's disturbances to their signals, which may use its other values."""
     disturbances = work.values[len(work.values) - 2 - len(held) : -2]

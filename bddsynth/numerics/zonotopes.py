@@ -57,7 +57,9 @@ def advance(
     """Take the step of x' = A (x - point) + rate + w(t), where |w| is at most `push`."""
     n = rate.shape[1]
     centre, error, turned = np.empty(n), np.empty(n), np.empty(n)
-    for k in np.flatnonzero(accepted):
+    for k in range(len(accepted)):  # With np.flatnonzero, loading this would import scipy.
+        if not accepted[k]:
+            continue
         flow, own = flows[k], which[k]
         for i in range(n):
             move = doubt = 0.0

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.goal import AGAIN, MARKS, MET, NEXT, ROUND
 from ..numerics.locating import HAS_LEFT
-from ..runtime.kernels import kernel, leaf_kernel
+from ..runtime.kernels import inlined, kernel
 
 #: The entries of a memory, which starts as zeros. The input LAST is held for REST more samples.
 CREDIT, LEG, ROUNDS, IS_THERE, REST, LAST, IS_RECOVERING = range(7)
@@ -38,7 +38,7 @@ class Rule(NamedTuple):
         return len(self.earnings) > 0
 
 
-@leaf_kernel
+@inlined
 def decide(rule: Rule, cell: int, row: int, previous: int, memory: Array) -> int:
     """The number of the input at a cell. Its row is -1 if it loses. Updates the memory."""
     if memory[REST] and cell != HAS_LEFT:
@@ -54,7 +54,7 @@ def decide(rule: Rule, cell: int, row: int, previous: int, memory: Array) -> int
     return chosen
 
 
-@leaf_kernel
+@inlined
 def _from_the_table(rule: Rule, row: int, previous: int, memory: Array) -> int:
     legs, marks = len(rule.automaton), AGAIN
     while marks & AGAIN and memory[LEG] < legs and row >= 0:  # This follows `Goal.after`.

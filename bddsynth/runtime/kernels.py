@@ -36,8 +36,8 @@ def exclusive_kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A kernel that is copied into its callers, so that their loops can be vectorized."""
-    return _compiled(function, forceinline=True)
+    """A `leaf_kernel` that is copied into its callers. A call would copy each array's header."""
+    return _compiled(function, _nrt=False, forceinline=True)
 
 
 def _compiled(function: F, *, nogil: bool = True, **options: bool) -> F:

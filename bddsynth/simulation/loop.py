@@ -24,7 +24,7 @@ from ..numerics.native import call, compiled
 from ..numerics.plant import Plant, Workspace, advance
 from ..policies.cost_games import CostGames
 from ..policies.rule import IS_THERE, MEMORY, ROUNDS, Rule, decide
-from ..runtime.kernels import leaf_kernel
+from ..runtime.kernels import inlined, leaf_kernel
 from ..synthesis.controller import Controller
 
 
@@ -97,7 +97,7 @@ def run_loop(
     return len(record.costs)
 
 
-@leaf_kernel
+@inlined
 def choose(device: Device, record: Record, step: int, noise: Array) -> int:
     """The rule's input for a step, or a negative number if the run ends here."""
     cell = measure(device, record.states[step], noise)
@@ -108,7 +108,7 @@ def choose(device: Device, record: Record, step: int, noise: Array) -> int:
     return -1 if device.one_round and (record.memory[ROUNDS] or record.memory[IS_THERE]) else chosen
 
 
-@leaf_kernel
+@inlined
 def pay(device: Device, record: Record, step: int, chosen: int) -> None:
     """Note a step's input and cost. The next state starts as a copy of the present one."""
     n, m, last = len(device.axes), device.input_values.shape[1], record.inputs[step]
@@ -123,7 +123,7 @@ def pay(device: Device, record: Record, step: int, chosen: int) -> None:
     call(device.cost, record.scratch, record.costs[step:])
 
 
-@leaf_kernel
+@inlined
 def measure(device: Device, x: Array, noise: Array) -> int:
     """The measured cell, NO_CELL or HAS_LEFT."""
     cell, missing = 0, 0
@@ -133,7 +133,7 @@ def measure(device: Device, x: Array, noise: Array) -> int:
     return missing if missing else cell
 
 
-@leaf_kernel
+@inlined
 def measure_along(axes: Array, k: int, x: Array, noise: float) -> int:
     """The same for the index along one state. A periodic one is brought into its range."""
     low, period = axes[k, LOW], axes[k, PERIOD]
