@@ -19,6 +19,12 @@ def run_folder(saved_cart, tmp_path):
     return shutil.copytree(saved_cart, tmp_path / "run")
 
 
+@pytest.fixture
+def without_the_hunt(monkeypatch):
+    """For faults that are not in the boxes. The hunt for a step that leaves one takes longest."""
+    monkeypatch.setattr("bddsynth.verification.samples.boxes_hold", lambda *_: None)
+
+
 @pytest.fixture(params=["cudd", "oxidd", "python"])
 def backend(request, monkeypatch):
     if request.param == "oxidd":

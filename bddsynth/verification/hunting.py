@@ -105,7 +105,8 @@ class TruePlant:
         for piece, samples in enumerate(samples_in(self.model.span, self.pieces).tolist()):
             start, plant = self.wrapped(x, exact=False), plant._replace(repeats=max(samples, 1))
             x = successors(plant, start, inputs, held[:, piece])
-            if plant.substeps and not plant.implicit:  # It may be stiff in a few places only.
+            # It may be stiff in a few places only.
+            if plant.substeps and not plant.implicit and not self._are_all_near(x, start):
                 lost = np.flatnonzero(~(self._distance(x, start) < _RUNAWAY))
                 implicit = plant._replace(implicit=True, substeps=_IMPLICIT_SUBSTEPS)
                 x[lost] = successors(implicit, start[lost], inputs[lost], held[lost, piece])
@@ -208,6 +209,11 @@ class TruePlant:
 
     def _is_unstable(self, x: Array, inputs: Array, substeps: int) -> Array:
         return is_unstable(self.model, x, inputs, self._plant.period / substeps)
+
+    def _are_all_near(self, a: Array, b: Array) -> bool:
+        """If so, no `_distance` is a runaway's. One maximum is quicker than one for each row."""
+        with np.errstate(all="ignore"):
+            return bool(np.abs(a - b).max(initial=0) < _RUNAWAY * self.cell_sizes.min())
 
     def _distance(self, a: Array, b: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -52,6 +52,12 @@ def plant(folder, criterion, solution=lambda s, pairs: s, outcome=lambda o: o):
     return failed(bddsynth.open_run(folder))
 
 
+@pytest.fixture
+def run_folder(run_folder, without_the_hunt):
+    """Here it gets faults in its implementations alone."""
+    return run_folder
+
+
 @pytest.fixture(params=["listed too", "diagrams alone"])
 def any_size(request, monkeypatch):
     if request.param == "diagrams alone":

@@ -35,19 +35,19 @@ def diagrams_alone(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["reach", "legs", "settle", "patrol"])
-def test_a_rank_that_is_too_low(name):
+def test_a_rank_that_is_too_low(name, without_the_hunt):
     planted = with_ranks(goal_controller(name), lambda ranks: ranks.put((ranks == 3).argmax(), 2))
     assert "may not lower the rank" in faults(planted)["ranks"]
 
 
-def test_a_target_outside_its_region():
+def test_a_target_outside_its_region(without_the_hunt):
     planted = with_ranks(
         goal_controller("patrol"), lambda ranks: ranks.put((ranks == 2).argmax(), 0)
     )
     assert "is not inside goal.patrol[0]" in faults(planted)["targets"]
 
 
-def test_a_core_that_can_be_left():
+def test_a_core_that_can_be_left(without_the_hunt):
     controller = goal_controller("settle")
     row = controller.listing.row_of([1, 0])
     assert (
@@ -56,13 +56,13 @@ def test_a_core_that_can_be_left():
     )
 
 
-def test_a_winning_cell_without_an_input():
+def test_a_winning_cell_without_an_input(without_the_hunt):
     controller = goal_controller("reach")
     leg = controller.legs[0]._replace(allowed=goal_controller("legs").legs[0].allowed)
     assert "do not fit its rank" in faults(replace(controller, legs=(leg,)))["ranks"]
 
 
-def test_a_target_that_loses_the_next_leg():
+def test_a_target_that_loses_the_next_leg(without_the_hunt):
     first, second = goal_controller("legs").legs
     planted = replace(
         goal_controller("legs"), legs=(first, second._replace(within=second.within[:2]))
@@ -70,7 +70,7 @@ def test_a_target_that_loses_the_next_leg():
     assert "does not win the next leg" in faults(planted)["targets"]
 
 
-def test_a_later_round_that_is_reported_too_short():
+def test_a_later_round_that_is_reported_too_short(without_the_hunt):
     policy = bddsynth.optimize(goal_controller("patrol"), "time")
     figures = figures_of(policy, 0)
     figures = replace(figures, round_steps=figures.round_steps - 1)
@@ -87,7 +87,7 @@ def test_a_later_round_that_is_reported_too_short():
     ],
 )
 @pytest.mark.parametrize("name", ["legs", "patrol"])
-def test_a_wrong_entry_of_a_route(name, array, change, check, message):
+def test_a_wrong_entry_of_a_route(name, array, change, check, message, without_the_hunt):
     policy = bddsynth.optimize(goal_controller(name), "ID")
     route, row = solution_of(policy), (policy.controller.listing.legs[0].ranks == 4).argmax()
     values = getattr(route, array).copy()
@@ -96,7 +96,7 @@ def test_a_wrong_entry_of_a_route(name, array, change, check, message):
     assert message in faults(policy.controller, planted, figures_of(policy, 0))[check]
 
 
-def test_steps_that_are_reported_too_low():
+def test_steps_that_are_reported_too_low(without_the_hunt):
     policy = bddsynth.optimize(goal_controller("reach"), "time")
     figures = figures_of(policy, 0)
     figures.scenarios["wave"] = replace(figures.scenarios["wave"], steps=1)
