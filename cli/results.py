@@ -54,7 +54,8 @@ def show_run(run: Run, found: Sequence[Implementation], tuned: bool) -> None:
     for best, own in zip(chosen, groups.values(), strict=True):
         say(str(criterion_of(best)), label="Recommended: ", style="bold")
         facts = describe_costs(controller.model, best)
-        tell(f"{facts} {tuning.given_up(best, own)}" if tuned else facts, indent=2)
+        lacks = (tuning.given_up if tuned else tuning.safer_choice)(best, own)
+        tell(f"{facts} {lacks}".rstrip(), indent=2)
     _show_next(run, chosen)
     if not tuned:
         _show_tuning(run, list(groups))

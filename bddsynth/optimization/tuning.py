@@ -28,11 +28,8 @@ def score(implementation: Implementation) -> float:
 
 def given_up(chosen: Implementation, candidates: Sequence[Implementation]) -> str:
     """What the recommended implementation lacks, beside the best of the others in each respect."""
-    safest = min(
-        candidates, key=lambda other: (float(f"{worst_guarantee(other):.6g}"), score(other))
-    )
     lowest, lacks = min(candidates, key=score), []
-    if worst_guarantee(chosen) > worst_guarantee(safest) + 1e-6 * abs(worst_guarantee(safest)):
+    if safest := _safer_than(chosen, candidates, score):
         lacks.append(
             f"It gives up the best guarantee: {upper_figure(worst_guarantee(safest))}, with "
             f"{criterion_of(safest)}, which scores {figure(score(safest))} against "
@@ -45,6 +42,26 @@ def given_up(chosen: Implementation, candidates: Sequence[Implementation]) -> st
             f"whose guarantee is {upper_figure(worst_guarantee(lowest))}."
         )
     return " ".join(lacks) or "It gives up nothing: no other has a better guarantee or real cost."
+
+
+def safer_choice(chosen: Implementation, candidates: Sequence[Implementation]) -> str:
+    """Without tuning: which one has a better guarantee than the cheapest, if any."""
+    if not (safest := _safer_than(chosen, candidates, mean_simulated)):
+        return ""
+    return (
+        f"For the best guarantee, {upper_figure(worst_guarantee(safest))}, take "
+        f"{criterion_of(safest)}, which costs {figure(mean_simulated(safest))}."
+    )
+
+
+def _safer_than(
+    chosen: Implementation,
+    candidates: Sequence[Implementation],
+    measure: Callable[[Implementation], float],
+) -> Implementation | None:
+    safest = min(candidates, key=lambda own: (float(f"{worst_guarantee(own):.6g}"), measure(own)))
+    best = worst_guarantee(safest)
+    return safest if worst_guarantee(chosen) > best + 1e-6 * abs(best) else None
 
 
 def search(

@@ -10,6 +10,7 @@ from samples import bundled_controller, case
 from scipy.integrate import solve_ivp
 
 import bddsynth
+from bddsynth.optimization.tuning import safer_choice
 
 
 def faults(run):
@@ -89,9 +90,13 @@ def test_the_heat_pump_keeps_its_schedule():
 
 
 def test_the_motor():
-    run = bddsynth.run(bddsynth.load_model("motor"), discounts=[0.75, 1])
-    outcome = run.best("track").scenarios["up"]
-    assert outcome.simulated <= 1.1 and outcome.guarantee <= 6.3
+    run = bddsynth.run(bddsynth.load_model("motor"))
+    cheapest, every = run.best("track"), run.implementations
+    assert cheapest.scenarios["up"].simulated <= 1.1
+    assert safer_choice(cheapest, every) == (
+        "For the best guarantee, 6.251, take track, worst, discount 3/4, which costs 1.027."
+    )
+    assert safer_choice(next(own for own in every if own.discount == 1), every) == ""
     volts = bddsynth.simulate(run.policy("track"), steps=100).inputs[:, 0]
     assert np.abs(np.diff(volts, prepend=4)).max() == 1
     assert faults(run) == []
